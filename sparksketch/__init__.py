@@ -1,0 +1,66 @@
+"""Mergeable sketches for Spark and Beam. Importing this loads neither of them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sparksketch.counting.morris import Morris
+from sparksketch.distinct.bottomk import BottomK
+from sparksketch.distinct.flajolet_martin import FlajoletMartin
+from sparksketch.distinct.hyperloglog import HyperLogLog
+from sparksketch.distinct.l0 import L0Sketch
+from sparksketch.distinct.minhash import MinHashFM
+from sparksketch.errors import FormatError, InputError, MergeError, ParameterError, SketchError
+from sparksketch.estimate import Estimate
+from sparksketch.frequency.count_sketch import CountSketch
+from sparksketch.frequency.majority import Majority, MajorityVote
+from sparksketch.frequency.misra_gries import HeavyHitter, MisraGries
+from sparksketch.moments.ams import AmsMoment
+from sparksketch.moments.moments import Moments
+from sparksketch.sampling.reservoir import Reservoir
+from sparksketch.sketch import Sketch, from_bytes
+from sparksketch.stored import Merged
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AmsMoment",
+    "BottomK",
+    "CountSketch",
+    "Estimate",
+    "FlajoletMartin",
+    "FormatError",
+    "HeavyHitter",
+    "HyperLogLog",
+    "InputError",
+    "L0Sketch",
+    "Majority",
+    "MajorityVote",
+    "MergeError",
+    "Merged",
+    "MinHashFM",
+    "MisraGries",
+    "Moments",
+    "Morris",
+    "ParameterError",
+    "Reservoir",
+    "Sketch",
+    "SketchError",
+    "from_bytes",
+    "register",
+]
+
+
+def register(spark: SparkSession | None = None, engine: str = "auto") -> str:
+    """Add the SQL functions to a session, by default the active one.
+
+    With `engine="auto"` they run in the JVM; where that cannot load, it warns once and registers
+    Python UDFs under the same names. `"native"` raises instead, and `"python"` asks for the UDFs.
+    Returns the engine in use. Calling it again is harmless.
+    """
+    from sparksketch.spark import registration
+
+    return registration.register(spark, engine)

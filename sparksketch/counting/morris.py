@@ -1,0 +1,133 @@
+"""Morris's approximate counter: Morris, Morris+ and Morris++."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksketch.batch import read_batch, read_weight
+from sparksketch.codec import Kind, Reader, Writer, require
+from sparksketch.errors import InputError
+from sparksketch.estimate import Estimate, count_estimate, miss_rate, nearest
+from sparksketch.median_of_means import (
+    MAX_GROUPS,
+    median_of_means,
+    radius,
+    relative_interval,
+    size_for,
+)
+from sparksketch.parameters import INT64_MAX, check_memory, real, whole
+from sparksketch.randomness import Randomized
+from sparksketch.scalars import is_null
+from sparksketch.weights import check_positive, gross_weight
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_LARGEST_COUNT = 1e100  # of one copy; far past any answer, and far short of a float's overflow
+
+
+class Morris(Randomized):
+    """Counts non-NULL rows in about log log n bits.
+
+    A counter at X stands for (base^X - 1) / (base - 1) rows, and a row raises it with probability
+    base^-X. To add many rows or merge, it jumps: the sum is rounded at random to one of the two
+    nearest counts that it can stand for. That is unbiased, and no noisier than row by row.
+
+    One copy has a relative standard error of at most sqrt((base - 1) / 2): 2.2% at the default,
+    71% at the textbook base 2. Morris+ averages `copies`; Morris++ takes the median of `groups`.
+
+    >>> abs(Morris(seed=1).add("row", weight=10**9).finish() / 10**9 - 1) < 0.001
+    True
+    """
+
+    result_type = "bigint"
+    _kind = Kind.Morris
+
+    def __init__(
+        self, base: float = 1.001, copies: int = 1, groups: int = 1, seed: int | None = None
+    ) -> None:
+        super().__init__(seed)
+        self.base = real("base", base, 1.000001, 16)
+        self.copies, self.groups = whole("copies", copies), whole("groups", groups, 1, MAX_GROUPS)
+        check_memory(f"a Morris of {copies:,} copies in {groups} groups", 8 * copies * groups)
+        self._exponents: np.ndarray | None = None
+
+    @classmethod
+    def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int | None = None) -> Self:
+        """Morris++ in base 2, within a factor 1 +- epsilon with probability at least 1 - delta."""
+        return cls(2, *size_for(epsilon, delta, relative_variance=0.5), seed)
+
+    def add(self, value: Any, weight: int = 1) -> Self:
+        weight = read_weight(weight)
+        check_positive(weight, self)
+        return self._jump(weight, salt=weight) if weight and not is_null(value) else self
+
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        batch = read_batch(values, weights)
+        check_positive(batch.weights, self)
+        rows = gross_weight(batch)
+        return self._jump(rows, salt=rows) if rows else self
+
+    def merge(self, other: Self) -> Self:
+        self._check_match(other, "base", "copies", "groups")
+        if other._exponents is None:
+            return self
+        if self._exponents is None:
+            self._exponents = other._exponents.copy()
+            return self
+        return self._jump(other._counts(), salt=other._position or 0)
+
+    def finish(self) -> int:
+        if self._exponents is None:
+            return 0
+        return min(nearest(median_of_means(self._counts().reshape(self.groups, -1))), INT64_MAX)
+
+    def bounds(self, confidence: float = 0.95) -> Estimate:
+        epsilon = radius((self.base - 1) / 2 / self.copies, self.groups, miss_rate(confidence))
+        return count_estimate(self.finish(), *relative_interval(self.finish(), epsilon))
+
+    @property
+    def nbytes(self) -> int:
+        return 0 if self._exponents is None else self._exponents.nbytes
+
+    def _count_at(self, exponents: Any) -> Any:
+        return np.expm1(exponents * math.log(self.base)) / (self.base - 1)
+
+    def _counts(self) -> np.ndarray:
+        if self._exponents is None:
+            return np.zeros(self.groups * self.copies)
+        return self._count_at(self._exponents)
+
+    def _jump(self, rows: int | np.ndarray, salt: int) -> Self:
+        targets = self._counts() + np.asarray(rows, np.float64)
+        if np.median(targets) >= 2.0**63:
+            raise InputError("the count would not fit 64 bits")
+        below = np.floor(np.log1p(targets * (self.base - 1)) / math.log(self.base))
+        chance = (targets - self._count_at(below)) / self.base**below
+        self._exponents = below.astype(np.int64) + (self._draw(len(targets), salt) < chance)
+        return self
+
+    def _parameters(self) -> dict[str, Any]:
+        shape = {"base": self.base, "copies": self.copies, "groups": self.groups}
+        return shape | super()._parameters()
+
+    def _write(self, writer: Writer) -> None:
+        writer.double(self.base)
+        writer.unsigned(self.copies, self.groups)
+        self._write_stream(writer)
+        writer.unsigned(self._exponents is not None)
+        if self._exponents is not None:
+            writer.unsigned_array(self._exponents)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        sketch = cls(reader.double(), reader.unsigned(), reader.unsigned(), seed)
+        sketch._read_stream(reader)
+        if reader.unsigned(1):
+            sketch._exponents = reader.unsigned_array(sketch.copies * sketch.groups)
+            highest = math.log(_LARGEST_COUNT, sketch.base)
+            require(sketch._exponents.max() < highest, "a counter is out of range")
+        return sketch

@@ -1,0 +1,161 @@
+"""Bottom-k (KMV): the k least hashes, which are a uniform sample of the distinct values."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksketch.batch import read_batch
+from sparksketch.cells import sorted_distinct
+from sparksketch.codec import Kind, Reader, Writer
+from sparksketch.distinct.levels import CEILING, rsd_for
+from sparksketch.estimate import (
+    Estimate,
+    count_estimate,
+    gamma_quantile,
+    miss_rate,
+    nearest,
+    z_score,
+)
+from sparksketch.hashing import hash_value
+from sparksketch.parameters import check_memory, check_seed, whole
+from sparksketch.sketch import Builtin, check_weighted
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_HASH_RANGE = 2**64
+_BYTES_PER_HASH = 32  # the JVM's table at its emptiest
+
+
+class BottomK(Builtin):
+    """Counts distinct values, and the overlap between two sets.
+
+    With z the k-th least hash as a fraction of the range, the estimate is (k - 1) / z. It is exact
+    below k values; above, its relative standard error is 1 / sqrt(k - 2), at 8 bytes a hash. The
+    error of an intersection follows the size of the larger set, so a small overlap gets wide bounds.
+    Sketches of different k merge to the smaller.
+
+    >>> a, b = BottomK().add_batch(range(100)), BottomK().add_batch(range(75, 125))
+    >>> a.intersect_size(b).value, a.difference_size(b).value, a.jaccard(b).value
+    (25, 75, 0.2)
+    """
+
+    result_type = "bigint"
+    _kind = Kind.BottomK
+
+    def __init__(self, k: int = 4096, seed: int = 0) -> None:
+        self.k, self.seed = whole("k", k, 2), check_seed(seed)
+        check_memory(f"a BottomK of k {self.k:,}", _BYTES_PER_HASH * self.k)
+        self._least = np.zeros(0, np.uint64)  # ascending
+        self._pending: set[int] = set()  # from single adds, sorted in when needed
+
+    @classmethod
+    def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int = 0) -> Self:
+        """The smallest sketch that is within a factor 1 +- epsilon with probability 1 - delta."""
+        return cls(math.ceil(rsd_for(epsilon, delta) ** -2) + 2, seed)
+
+    def add(self, value: Any) -> Self:
+        hashed = hash_value(value, self.seed)
+        if hashed is not None and hashed < self._threshold():
+            self._pending.add(hashed)
+            if len(self._pending) >= self.k:
+                self._settled()
+        return self
+
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        check_weighted(self, weights is not None)
+        for hashes in read_batch(values).hash_chunks(self.seed):
+            self._offer(hashes)
+        return self
+
+    def merge(self, other: Self) -> Self:
+        self._check_match(other)
+        self.k = min(self.k, other.k)
+        self._least = self._least[: self.k]
+        self._offer(other._settled())
+        return self
+
+    def finish(self) -> int:
+        return nearest(self.bounds().value)
+
+    def bounds(self, confidence: float = 0.95) -> Estimate:
+        sample, _, threshold = self._samples(self)
+        return _scaled_count(len(sample), threshold, confidence)
+
+    def intersect_size(self, other: BottomK, confidence: float = 0.95) -> Estimate:
+        """How many distinct values are in both."""
+        _, shared, threshold = self._samples(other)
+        return _scaled_count(shared, threshold, confidence)
+
+    def difference_size(self, other: BottomK, confidence: float = 0.95) -> Estimate:
+        """How many distinct values are in this one and not in `other`."""
+        sample, shared, threshold = self._samples(other)
+        return _scaled_count(len(sample) - shared, threshold, confidence)
+
+    def jaccard(self, other: BottomK, confidence: float = 0.95) -> Estimate:
+        """The intersection as a share of the union; 1 for two empty sets."""
+        mine, shared, threshold = self._samples(other)
+        union = len(mine) + len(other._samples(self)[0]) - shared
+        z, share = z_score(miss_rate(confidence)), shared / union if union else 1.0
+        if threshold == _HASH_RANGE or union == 0:
+            return Estimate(share, share, share)
+        # Wilson's interval, widened by half a sampled value to hold its level at the extremes.
+        centre = (shared + z * z / 2) / (union + z * z)
+        reach = (z * math.sqrt(shared * (1 - share) + z * z / 4) + 0.5) / (union + z * z)
+        return Estimate(share, max(0.0, centre - reach), min(1.0, centre + reach))
+
+    @property
+    def nbytes(self) -> int:
+        return self._least.nbytes + 80 * len(self._pending)
+
+    def _threshold(self) -> int:
+        return int(self._least[-1]) if len(self._least) == self.k else _HASH_RANGE
+
+    def _offer(self, hashes: np.ndarray) -> None:
+        if len(self._least) == self.k:
+            hashes = hashes[hashes < self._least[-1]]
+        if len(hashes):
+            self._least = sorted_distinct(np.concatenate((self._least, hashes)))[: self.k].copy()
+
+    def _settled(self) -> np.ndarray:
+        if self._pending:
+            self._offer(np.array(list(self._pending), np.uint64))
+            self._pending = set()
+        return self._least
+
+    def _samples(self, other: BottomK) -> tuple[np.ndarray, int, int]:
+        """This one's hashes below both thresholds, how many `other` has too, and the threshold."""
+        self._check_match(other)
+        mine, theirs = self._settled(), other._settled()
+        threshold = min(self._threshold(), other._threshold())
+        if threshold < _HASH_RANGE:
+            mine = mine[mine < np.uint64(threshold)]
+        shared = mine if other is self else np.intersect1d(mine, theirs, assume_unique=True)
+        return mine, len(shared), threshold
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"k": self.k, "seed": self.seed}
+
+    def _write(self, writer: Writer) -> None:
+        writer.unsigned(self.k, len(self._settled()))
+        writer.words(self._least)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        sketch = cls(reader.unsigned(), seed)
+        sketch._least = reader.ascending_words(reader.unsigned(sketch.k))
+        return sketch
+
+
+def _scaled_count(sampled: int, threshold: int, confidence: float) -> Estimate:
+    """The size of a set of which `sampled` hashes fell below `threshold`."""
+    z, rate = z_score(miss_rate(confidence)), max(1, threshold >> 1) * 2.0**-63
+    if threshold == _HASH_RANGE:
+        return Estimate(sampled, sampled, sampled)
+    # Poisson limits, narrowed for the part of the set that was seen.
+    limits = gamma_quantile(sampled, -z) if sampled else 0.0, gamma_quantile(sampled + 1, z)
+    lower, upper = ((sampled + (n - sampled) * math.sqrt(1 - rate)) / rate for n in limits)
+    return count_estimate(min(sampled / rate, CEILING), max(sampled, lower), upper)

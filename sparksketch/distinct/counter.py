@@ -1,0 +1,218 @@
+"""The base of the distinct counters that are exact while small."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from sparksketch.batch import read_batch
+from sparksketch.cells import sorted_distinct
+from sparksketch.codec import Reader, Writer, require
+from sparksketch.distinct.levels import MAX_LG_ROWS, MIN_LG_ROWS, Accuracy, Evidence
+from sparksketch.estimate import Estimate, miss_rate, nearest
+from sparksketch.hashing import hash_value
+from sparksketch.parameters import check_seed
+from sparksketch.sketch import Builtin, check_weighted
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_EXACT, _TABLE = 0, 1
+_SET_ENTRY_BYTES = 80
+
+
+class DistinctCounter(Builtin):
+    """Keeps the hashes themselves up to a limit, and a fixed-size table from then on.
+
+    Either way the state depends only on the set of values, so any order or partitioning gives the
+    same bytes. The payload is a form byte, then the table or a count and the ascending hashes.
+    """
+
+    result_type = "bigint"
+
+    def __init__(self, seed: int) -> None:
+        self.seed = check_seed(seed)
+        self._exact: set[int] | None = set()
+
+    def add(self, value: Any) -> Self:
+        hashed = hash_value(value, self.seed)
+        if hashed is None:
+            return self
+        if self._exact is None:
+            self._mark(hashed)
+        else:
+            self._exact.add(hashed)
+            self._spill_if_full()
+        return self
+
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        check_weighted(self, weights is not None)
+        for hashes in read_batch(values).hash_chunks(self.seed):
+            self._add_hashes(hashes)
+        return self
+
+    def merge(self, other: Self) -> Self:
+        self._conform_to(other)
+        if other._exact is None:
+            self._spill()
+            self._merge_table(other)
+        elif self._exact is None:
+            self._mark_all(other._exact_hashes())
+        else:
+            self._exact |= other._exact
+        self._spill_if_full()
+        return self
+
+    def finish(self) -> int:
+        return nearest(self._table_estimate()) if self._exact is None else len(self._exact)
+
+    def bounds(self, confidence: float = 0.95) -> Estimate:
+        miss_rate(confidence)
+        if self._exact is None:
+            return self._table_bounds(confidence)
+        return Estimate(*[len(self._exact)] * 3)
+
+    @property
+    def nbytes(self) -> int:
+        return self._table.nbytes if self._exact is None else _SET_ENTRY_BYTES * len(self._exact)
+
+    def _add_hashes(self, hashes: np.ndarray) -> None:
+        if self._exact is not None:
+            if len(hashes) > self._exact_limit:
+                hashes = sorted_distinct(hashes)
+            if len(hashes) <= self._exact_limit:
+                self._exact.update(hashes.tolist())
+                self._spill_if_full()
+                return
+            self._spill()
+        self._mark_all(hashes)
+
+    def _exact_hashes(self) -> np.ndarray:
+        return np.array(sorted(self._exact or ()), np.uint64)
+
+    def _spill_if_full(self) -> None:
+        if self._exact is not None and len(self._exact) > self._exact_limit:
+            self._spill()
+
+    def _spill(self) -> None:
+        if self._exact is not None:
+            hashes, self._exact = self._exact_hashes(), None
+            self._start_table()
+            self._mark_all(hashes)
+
+    def _write_state(self, writer: Writer) -> None:
+        if self._exact is None:
+            writer.unsigned(_TABLE)
+            self._write_table(writer)
+        else:
+            writer.unsigned(_EXACT, len(self._exact))
+            writer.words(self._exact_hashes())
+
+    def _read_state(self, reader: Reader) -> Self:
+        if reader.unsigned(_TABLE) == _TABLE:
+            self._exact = None
+            self._read_table(reader)
+        else:
+            self._exact = set(reader.ascending_words(reader.unsigned(self._exact_limit)).tolist())
+        return self
+
+    _table: np.ndarray
+
+    @property
+    @abstractmethod
+    def _exact_limit(self) -> int: ...
+
+    @abstractmethod
+    def _conform_to(self, other: Self) -> None:
+        """Refuse `other`, or shrink so that it can be merged."""
+
+    @abstractmethod
+    def _start_table(self) -> None: ...
+
+    @abstractmethod
+    def _mark(self, hashed: int) -> None: ...
+
+    @abstractmethod
+    def _mark_all(self, hashes: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _merge_table(self, other: Self) -> None: ...
+
+    @abstractmethod
+    def _table_estimate(self) -> float: ...
+
+    @abstractmethod
+    def _table_bounds(self, confidence: float) -> Estimate: ...
+
+    @abstractmethod
+    def _write_table(self, writer: Writer) -> None: ...
+
+    @abstractmethod
+    def _read_table(self, reader: Reader) -> None: ...
+
+
+class RowCounter(DistinctCounter):
+    """A distinct counter over rows and levels, sized by its standard error."""
+
+    _accuracy: ClassVar[Accuracy]
+
+    def __init__(self, rsd: float = 0.01, seed: int = 0) -> None:
+        super().__init__(seed)
+        self._lg_rows = self._accuracy.lg_rows(rsd)
+
+    @classmethod
+    def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int = 0) -> Self:
+        """The smallest sketch that is within a factor 1 +- epsilon with probability 1 - delta."""
+        return cls(cls._accuracy.rsd_for(epsilon, delta), seed)
+
+    @property
+    def rows(self) -> int:
+        return 1 << self._lg_rows
+
+    @property
+    def rsd(self) -> float:
+        """The relative standard error at large counts. It is lower at small ones."""
+        return self._accuracy.rsd(self._lg_rows)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"rsd": float(f"{self.rsd:.3g}"), "seed": self.seed}
+
+    @property
+    def _exact_limit(self) -> int:
+        return self.rows // 16  # about where the hashes outgrow the stored table
+
+    def _conform_to(self, other: Self) -> None:
+        self._check_match(other)
+        if other._lg_rows < self._lg_rows:
+            if self._exact is None:
+                self._table = self._folded(other._lg_rows)
+            self._lg_rows = other._lg_rows
+
+    def _table_estimate(self) -> float:
+        return self._evidence().estimate()
+
+    def _table_bounds(self, confidence: float) -> Estimate:
+        return self._evidence().bounds(confidence)
+
+    def _write(self, writer: Writer) -> None:
+        writer.unsigned(self._lg_rows)
+        self._write_state(writer)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        return cls(cls._accuracy.rsd(read_lg_rows(reader)), seed)._read_state(reader)
+
+    @abstractmethod
+    def _folded(self, lg_rows: int) -> np.ndarray:
+        """The table as it would be with fewer rows."""
+
+    @abstractmethod
+    def _evidence(self) -> Evidence: ...
+
+
+def read_lg_rows(reader: Reader) -> int:
+    lg_rows = reader.unsigned(MAX_LG_ROWS)
+    require(lg_rows >= MIN_LG_ROWS, "it has too few rows")
+    return lg_rows

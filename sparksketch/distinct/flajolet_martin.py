@@ -1,0 +1,115 @@
+"""Flajolet and Martin's bitmaps (PCSA), read by maximum likelihood."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparksketch.codec import Kind, Reader, Writer
+from sparksketch.distinct import rice
+from sparksketch.distinct.counter import RowCounter
+from sparksketch.distinct.levels import (
+    BITMAP_ACCURACY,
+    LEVELS,
+    Evidence,
+    level_of,
+    levels_of,
+    reaching,
+    rows_of,
+)
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class FlajoletMartin(RowCounter):
+    """Counts distinct values, in the least stored space for a given error.
+
+    Each value sets one bit: its hash picks a row and a level, and each level is half as likely as
+    the one below. The estimate is the count that makes the set bits per level most likely.
+
+    The relative standard error is 0.649 / sqrt(rows). `rsd=0.01` gives 4,096 rows, which are exact
+    up to 256 values, take about 9 KB of memory and store in about 2.5 KB. Sketches of different
+    sizes merge to the smaller.
+
+    >>> FlajoletMartin().add_batch(["a", "b", "a", None]).finish()
+    2
+    """
+
+    _kind = Kind.FlajoletMartin
+    _accuracy = BITMAP_ACCURACY
+
+    # The state is a window of levels, one packed bitmap each: levels below `_floor` are full and
+    # those past the table are empty. Most values land below the floor and touch no memory.
+    _floor: int
+
+    def _start_table(self) -> None:
+        self._floor, self._table = 0, np.zeros((0, self.rows // 8), np.uint8)
+
+    def _mark(self, hashed: int) -> None:
+        level, row = level_of(hashed), hashed >> (64 - self._lg_rows)
+        if level >= self._floor:
+            self._grow_to(level + 1)
+            cell, bit = (level - self._floor, row >> 3), 1 << (row & 7)
+            if not self._table[cell] & bit:
+                self._table[cell] |= bit
+                self._drop_full_levels()
+
+    def _mark_all(self, hashes: np.ndarray) -> None:
+        hashes = reaching(hashes, self._floor)
+        if len(hashes) == 0 or self._floor == LEVELS:
+            return
+        levels = levels_of(hashes)
+        self._grow_to(int(levels.max()) + 1)
+        cells = (levels - self._floor) << self._lg_rows | rows_of(hashes, self._lg_rows)
+        if self._table.size <= 32 * len(cells):  # then a byte per bit is the quicker way
+            bits = np.unpackbits(self._table, axis=1, bitorder="little")
+            bits.reshape(-1)[cells] = 1
+            self._table = np.packbits(bits, axis=1, bitorder="little")
+        else:
+            np.bitwise_or.at(self._table.reshape(-1), cells >> 3, (1 << (cells & 7)).astype("u1"))
+        self._drop_full_levels()
+
+    def _merge_table(self, other: Self) -> None:
+        theirs, their_floor = other._folded(self._lg_rows), other._floor
+        floor = max(self._floor, their_floor)
+        self._floor, self._table = floor, self._table[floor - self._floor :].copy()
+        theirs = theirs[floor - their_floor :]
+        self._grow_to(floor + len(theirs))
+        self._table[: len(theirs)] |= theirs
+        self._drop_full_levels()
+
+    def _folded(self, lg_rows: int) -> np.ndarray:
+        if lg_rows == self._lg_rows:
+            return self._table
+        bits = np.unpackbits(self._table, axis=1, bitorder="little")
+        merged = bits.reshape(len(bits), 1 << lg_rows, self.rows >> lg_rows).any(axis=2)
+        return np.packbits(merged, axis=1, bitorder="little")
+
+    def _evidence(self) -> Evidence:
+        hits = [self.rows] * self._floor + rice.bit_counts(self._table)
+        return Evidence.of_bitmap(hits + [0] * (LEVELS - len(hits)), self.rows)
+
+    def _grow_to(self, top: int) -> None:
+        missing = top - self._floor - len(self._table)
+        if missing > 0:
+            self._table = np.vstack((self._table, np.zeros((missing, self.rows // 8), np.uint8)))
+
+    def _drop_full_levels(self) -> None:
+        while len(self._table) and self._table[0].min() == 0xFF:
+            self._floor, self._table = self._floor + 1, self._table[1:].copy()
+
+    def _conform_to(self, other: Self) -> None:
+        super()._conform_to(other)
+        if self._exact is None:
+            self._drop_full_levels()  # folding can fill them
+
+    def _write_table(self, writer: Writer) -> None:
+        writer.unsigned(self._floor, len(self._table))
+        rice.write_bitmaps(writer, self._table)
+
+    def _read_table(self, reader: Reader) -> None:
+        self._floor = reader.unsigned(LEVELS)
+        self._table = rice.read_bitmaps(reader, reader.unsigned(LEVELS - self._floor), self.rows)
+        self._drop_full_levels()

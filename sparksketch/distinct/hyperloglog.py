@@ -1,0 +1,77 @@
+"""HyperLogLog: of each row's bitmap, keep only the highest bit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparksketch.codec import Kind, Reader, Writer, require
+from sparksketch.distinct.counter import RowCounter
+from sparksketch.distinct.levels import (
+    LEVELS,
+    Accuracy,
+    Evidence,
+    level_of,
+    levels_of,
+    reaching,
+    rows_of,
+)
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_REGISTER_BITS = 6
+
+
+class HyperLogLog(RowCounter):
+    """Counts distinct values with one small register per row.
+
+    A register holds one more than the highest level that reached its row. That says the level was
+    hit and none above it was, so the likelihood that serves `FlajoletMartin` serves here too, over
+    the whole range and with no bias tables.
+
+    The relative standard error is 1.04 / sqrt(rows). `rsd=0.01` gives 16,384 rows, exact up to
+    1,024 values and stored in 12 KB. Sketches of different sizes merge to the smaller.
+
+    >>> HyperLogLog().add_batch(range(1000)).finish()
+    1000
+    """
+
+    _kind = Kind.HyperLogLog
+    _accuracy = Accuracy(error=1.04, bias=1.01)
+
+    def _start_table(self) -> None:
+        self._table = np.zeros(self.rows, np.uint8)
+
+    def _mark(self, hashed: int) -> None:
+        row = hashed >> (64 - self._lg_rows)
+        self._table[row] = max(self._table[row], level_of(hashed) + 1)
+
+    def _mark_all(self, hashes: np.ndarray) -> None:
+        if 32 * len(hashes) >= self.rows:  # else finding the lowest register costs more
+            hashes = reaching(hashes, int(self._table.min()))
+        marks = (levels_of(hashes) + 1).astype(np.uint8)
+        np.maximum.at(self._table, rows_of(hashes, self._lg_rows), marks)
+
+    def _merge_table(self, other: Self) -> None:
+        np.maximum(self._table, other._folded(self._lg_rows), out=self._table)
+
+    def _folded(self, lg_rows: int) -> np.ndarray:
+        return self._table.reshape(1 << lg_rows, -1).max(axis=1)
+
+    def _evidence(self) -> Evidence:
+        registers = np.bincount(self._table, minlength=LEVELS + 1).tolist()
+        above = sum(count * 2.0**-value for value, count in enumerate(registers[:LEVELS]))
+        return Evidence(registers[1:], above, self.rows, self._accuracy.bias)
+
+    def _write_table(self, writer: Writer) -> None:
+        """Six bits a register, least significant first."""
+        bits = np.unpackbits(self._table, bitorder="little").reshape(-1, 8)[:, :_REGISTER_BITS]
+        writer.raw(np.packbits(bits, bitorder="little").tobytes())
+
+    def _read_table(self, reader: Reader) -> None:
+        packed = np.frombuffer(reader.raw(self.rows * _REGISTER_BITS // 8), np.uint8)
+        bits = np.unpackbits(packed, bitorder="little").reshape(-1, _REGISTER_BITS)
+        self._table = bits @ (1 << np.arange(_REGISTER_BITS)).astype(np.uint8)
+        require(self._table.max() <= LEVELS, "a register is out of range")

@@ -1,0 +1,147 @@
+"""Distinct counting with deletions: how many values have a non-zero total weight."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksketch.batch import read_batch, read_weight
+from sparksketch.cells import Cells, sum_by_index
+from sparksketch.codec import Kind, Reader, Writer
+from sparksketch.distinct.counter import read_lg_rows
+from sparksketch.distinct.levels import (
+    BITMAP_ACCURACY,
+    LEVELS,
+    Evidence,
+    level_of,
+    levels_of,
+    rows_of,
+)
+from sparksketch.estimate import Estimate, nearest
+from sparksketch.hashing import hash_value
+from sparksketch.mixing import mix, mix_array
+from sparksketch.parameters import check_seed, whole
+from sparksketch.sketch import Builtin
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+PRIME = 2**61 - 1
+_ACCURACY = BITMAP_ACCURACY._replace(max_lg_rows=19)  # one more would pass the memory limit
+_CHUNK_ROWS = 2**17
+_LOW31 = 2**31 - 1
+
+
+class L0Sketch(Builtin):
+    """Counts the values whose weights do not sum to zero.
+
+    It has the rows and levels of `FlajoletMartin`, but a cell holds the sum of weight times
+    fingerprint modulo a prime. A deletion undoes its insertion, while +a and -b cancel with
+    probability 2^-60. A non-zero cell is a set bit, and the same estimator applies.
+
+    The relative standard error is 0.649 / sqrt(rows); there is no exact range. `rsd=0.02` gives
+    1,024 rows, at most 352 KB of memory, and about 10 KB stored per doubling of the count.
+
+    >>> L0Sketch().add_batch(["a", "b", "a"], weights=[1, 1, -1]).finish()
+    1
+    """
+
+    result_type = "bigint"
+    _kind = Kind.L0Sketch
+
+    def __init__(self, rsd: float = 0.02, seed: int = 0) -> None:
+        self._lg_rows, self.seed = _ACCURACY.lg_rows(rsd), check_seed(seed)
+        self.rows, self.rsd = 1 << self._lg_rows, _ACCURACY.rsd(self._lg_rows)
+        self._cells = Cells(LEVELS * self.rows)  # level by level
+
+    @classmethod
+    def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int = 0) -> Self:
+        """The smallest sketch that is within a factor 1 +- epsilon with probability 1 - delta."""
+        return cls(_ACCURACY.rsd_for(epsilon, delta), seed)
+
+    def add(self, value: Any, weight: int = 1) -> Self:
+        hashed, weight = hash_value(value, self.seed), read_weight(weight)
+        if hashed is not None:
+            cell = level_of(hashed) << self._lg_rows | hashed >> (64 - self._lg_rows)
+            self._cells[cell] = (self._cells[cell] + weight * ((mix(hashed) >> 4) + 1)) % PRIME
+        return self
+
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        batch = read_batch(values, weights)
+        every_hash = batch.hashes(self.seed)
+        for start in range(0, len(batch), _CHUNK_ROWS):
+            hashes = every_hash[start : start + _CHUNK_ROWS]
+            terms = (mix_array(hashes) >> np.uint64(4)).view(np.int64) + 1
+            if batch.weights is not None:
+                terms = _multiply(terms, batch.weights[start : start + _CHUNK_ROWS] % PRIME)
+            cells = levels_of(hashes) << self._lg_rows | rows_of(hashes, self._lg_rows)
+            self._add_to(*self._sum_by_cell(cells, terms))
+        return self
+
+    def merge(self, other: Self) -> Self:
+        self._check_match(other, "rows")
+        self._add_to(*other._cells.nonzero())
+        return self
+
+    def finish(self) -> int:
+        return nearest(self._evidence().estimate())
+
+    def bounds(self, confidence: float = 0.95) -> Estimate:
+        return self._evidence().bounds(confidence)
+
+    def at_least(self, t: int) -> bool:
+        """True if there are 2t or more values, false if fewer than t; either between the two.
+
+        Each level is a test of one threshold, repeated over the rows. This pools them all, and
+        cuts midway on a log scale between t - 1 and 2t: 17 standard errors at the default size.
+        """
+        t = whole("t", t)
+        return self._evidence().estimate() > math.sqrt(2 * t * (t - 1))
+
+    @property
+    def nbytes(self) -> int:
+        return self._cells.nbytes
+
+    def _sum_by_cell(self, cells: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        halves = terms >> 31, terms & _LOW31  # whole terms would overflow when summed
+        if 8 * len(cells) < self._cells.size:
+            cells, high, low = sum_by_index(cells, *halves)
+        else:  # sums of a chunk's halves stay below 2^53, so floats hold them exactly
+            high, low = (np.bincount(cells, half).astype(np.int64) for half in halves)
+            cells = np.flatnonzero(high | low)
+            high, low = high[cells], low[cells]
+        return cells, (_shift31(high) + low) % PRIME
+
+    def _add_to(self, cells: np.ndarray, terms: np.ndarray) -> None:
+        self._cells.put(cells, (self._cells.get(cells) + terms) % PRIME)
+
+    def _evidence(self) -> Evidence:
+        levels = self._cells.nonzero()[0] >> self._lg_rows
+        return Evidence.of_bitmap(np.bincount(levels, minlength=LEVELS).tolist(), self.rows)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"rsd": float(f"{self.rsd:.3g}"), "seed": self.seed}
+
+    def _write(self, writer: Writer) -> None:
+        writer.unsigned(self._lg_rows)
+        self._cells.write(writer)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        sketch = cls(_ACCURACY.rsd(read_lg_rows(reader)), seed)
+        sketch._cells.read(reader, 1, PRIME - 1)
+        return sketch
+
+
+def _shift31(x: np.ndarray) -> np.ndarray:
+    """Congruent to x * 2^31, since 2^61 is 1, and below 2^61 + 2^33."""
+    return ((x & (2**30 - 1)) << 31) + (x >> 30)
+
+
+def _multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a * b modulo the prime, for both below 2^61, in 31-bit limbs that int64 can multiply."""
+    a_high, a_low, b_high, b_low = a >> 31, a & _LOW31, b >> 31, b & _LOW31
+    outer = (2 * a_high * b_high + a_low * b_low) % PRIME
+    return (outer + _shift31(a_high * b_low + a_low * b_high)) % PRIME

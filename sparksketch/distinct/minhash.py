@@ -1,0 +1,106 @@
+"""The textbook Flajolet-Martin estimator on the least hash: FM, FM+ and FM++."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksketch.codec import Kind, Reader, Writer
+from sparksketch.distinct.counter import DistinctCounter
+from sparksketch.distinct.levels import CEILING
+from sparksketch.estimate import Estimate, count_estimate, gamma_quantile, miss_rate, z_score
+from sparksketch.median_of_means import MAX_GROUPS, group_miss, size_for
+from sparksketch.mixing import GOLDEN, mix, mix_array, pairwise_hashes
+from sparksketch.parameters import check_memory, whole
+from sparksketch.xxh64 import MASK
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_EMPTY = np.uint64(MASK)
+
+
+class MinHashFM(DistinctCounter):
+    """Counts distinct values from z, the least hash in [0, 1], which is near 1 / (n + 1).
+
+    `MinHashFM(1)` is FM and answers 1/z - 1. More `copies` make FM+, which averages z; more
+    `groups` make FM++, the median of that. The hash picks one copy per group, so an add costs the
+    same however many copies there are, and a copy that nothing reached counts as z = 1.
+
+    The relative standard error of one group is 1 / sqrt(copies), at 8 bytes a copy: some 30 times
+    the space of `FlajoletMartin`. It is exact up to a quarter as many values as it has copies.
+
+    >>> MinHashFM(copies=64, groups=3).add_batch("a b a".split()).finish()
+    2
+    """
+
+    _kind = Kind.MinHashFM
+
+    def __init__(self, copies: int = 1024, groups: int = 1, seed: int = 0) -> None:
+        super().__init__(seed)
+        self.copies, self.groups = whole("copies", copies), whole("groups", groups, 1, MAX_GROUPS)
+        check_memory(f"a MinHashFM of {copies:,} copies in {groups} groups", 8 * copies * groups)
+
+    @classmethod
+    def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int = 0) -> Self:
+        """FM++ that is within a factor 1 +- epsilon with probability at least 1 - delta."""
+        return cls(*size_for(epsilon, delta), seed)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"copies": self.copies, "groups": self.groups, "seed": self.seed}
+
+    @property
+    def _exact_limit(self) -> int:
+        return self.copies // 4
+
+    def _conform_to(self, other: Self) -> None:
+        self._check_match(other, "copies", "groups")
+
+    def _start_table(self) -> None:
+        self._table = np.full((self.groups, self.copies), _EMPTY)
+
+    def _mark(self, hashed: int) -> None:
+        for group, picker in enumerate(pairwise_hashes(self.seed, self.groups)):
+            cell = group, picker.place(hashed, self.copies)[0]
+            self._table[cell] = min(int(self._table[cell]), mix(hashed + group * GOLDEN))
+
+    def _mark_all(self, hashes: np.ndarray) -> None:
+        for group, picker in enumerate(pairwise_hashes(self.seed, self.groups)):
+            z = mix_array(hashes + np.uint64(group * GOLDEN & MASK))
+            np.minimum.at(self._table[group], picker.place_array(hashes, self.copies)[0], z)
+
+    def _merge_table(self, other: Self) -> None:
+        np.minimum(self._table, other._table, out=self._table)
+
+    def _table_estimate(self) -> float:
+        sums = (self._table + 1.0).sum(axis=1) * 2.0**-64
+        if self.copies == 1:
+            estimates = 1 / sums - 1
+        else:  # filled / sums is the likeliest rate per copy; copies - 1 takes out its bias
+            estimates = (self.copies - 1) * (self._table != _EMPTY).sum(axis=1) / sums
+        return min(float(np.median(estimates)), CEILING)
+
+    def _table_bounds(self, confidence: float) -> Estimate:
+        """A group's sum of z is Gamma(copies) over the rate, and tighter while copies are empty."""
+        miss = group_miss(self.groups, miss_rate(confidence) / 2)  # for each side
+        value = self._table_estimate()
+        if self.copies == 1:
+            return count_estimate(value, -math.log1p(-miss) * value, -math.log(miss) * (value + 1))
+        z, scale = z_score(2 * miss), value / (self.copies - 1)
+        return count_estimate(value, *(scale * gamma_quantile(self.copies, s) for s in (-z, z)))
+
+    def _write(self, writer: Writer) -> None:
+        writer.unsigned(self.copies, self.groups)
+        self._write_state(writer)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        return cls(reader.unsigned(), reader.unsigned(), seed)._read_state(reader)
+
+    def _write_table(self, writer: Writer) -> None:
+        writer.words(self._table)
+
+    def _read_table(self, reader: Reader) -> None:
+        self._table = reader.words(self.groups * self.copies).reshape(self.groups, self.copies)

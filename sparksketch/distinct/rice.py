@@ -1,0 +1,75 @@
+"""Golomb-Rice coding of bitmaps, within about 2% of their entropy.
+
+    | set bits of each bitmap | remainders of all bitmaps | quotients of all bitmaps | zero padding |
+    | unsigned                | k bits each               | q zeros, then a one      | to a byte    |
+
+Each bitmap is told by its rarer bit (ones on a tie), as the gap before each occurrence. A gap is
+split into its low k bits and the quotient, with k fixed by the count. Bits fill bytes from the
+least significant up. The two streams are apart so that NumPy can code them without a loop.
+"""
+
+import numpy as np
+
+from sparksketch.codec import Reader, Writer, require
+
+
+def bit_counts(bitmaps: np.ndarray) -> list[int]:
+    return [int.from_bytes(bitmap.data, "little").bit_count() for bitmap in bitmaps]
+
+
+def write_bitmaps(writer: Writer, bitmaps: np.ndarray) -> None:
+    """For packed bitmaps of shape (levels, rows / 8)."""
+    counts, rows = bit_counts(bitmaps), 8 * bitmaps.shape[1]
+    writer.unsigned(*counts)
+    flips, rare, widths = _plan(counts, rows)
+    if not rare.any():
+        return
+    cells = np.flatnonzero(np.unpackbits(bitmaps ^ flips, bitorder="little").view(bool))
+    gaps = np.minimum(np.diff(cells, prepend=-1) - 1, cells & (rows - 1))
+    width = np.repeat(widths, rare)
+    remainder_ends = np.cumsum(width)
+    stops = remainder_ends[-1] + np.cumsum((gaps >> width) + 1) - 1
+    bits = np.zeros(stops[-1] + 1, np.uint8)
+    bits[stops] = 1
+    owner, place = _remainder_bits(width, remainder_ends)
+    bits[: len(owner)] = gaps[owner] >> place & 1
+    writer.raw(np.packbits(bits, bitorder="little").tobytes())
+
+
+def read_bitmaps(reader: Reader, levels: int, rows: int) -> np.ndarray:
+    """Takes all the bytes that remain."""
+    flips, rare, widths = _plan([reader.unsigned(rows) for _ in range(levels)], rows)
+    total, remainder_bits = int(rare.sum()), int(rare @ widths)
+    require(total + remainder_bits <= 8 * reader.remaining, "it ends early")
+    require(reader.remaining <= levels * rows, "bytes follow its end")
+    bits = np.unpackbits(np.frombuffer(reader.raw(reader.remaining), np.uint8), bitorder="little")
+    stops = np.flatnonzero(bits[remainder_bits:].view(bool))
+    require(len(stops) == total, "its bitmaps do not match their counts")
+    used = remainder_bits + int(stops[-1]) + 1 if total else 0
+    require(len(bits) - used < 8, "bytes follow its end")
+
+    width = np.repeat(widths, rare)
+    owner, place = _remainder_bits(width, np.cumsum(width))
+    remainders = np.bincount(owner, bits[:remainder_bits] * (1 << place), total).astype(np.int64)
+    reached = np.cumsum(((np.diff(stops, prepend=-1) - 1) << width) + remainders + 1)
+    before = np.concatenate(([0], reached))[np.cumsum(rare) - rare]
+    positions = reached - np.repeat(before, rare) - 1
+    require((positions < rows).all(), "a bit is outside its bitmap")
+    table = np.zeros((levels, rows), bool)
+    table[np.repeat(np.arange(levels), rare), positions] = True
+    return np.packbits(table, axis=1, bitorder="little") ^ flips
+
+
+def _plan(counts: list[int], rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Per bitmap: the byte that makes its rarer bits ones, their number, and k."""
+    flips = np.array([0xFF * (2 * count > rows) for count in counts], np.uint8)[:, None]
+    rare = [min(count, rows - count) for count in counts]
+    # The best k for geometric gaps at density p is close to log2(1/p - 1/2), rounded down.
+    widths = [((2 * rows - n) // (2 * n)).bit_length() - 1 if n else 0 for n in rare]
+    return flips, np.array(rare, np.int64), np.array(widths, np.int64)
+
+
+def _remainder_bits(width: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each bit of the remainder stream: which gap it belongs to, and its place value."""
+    owner = np.repeat(np.arange(len(width)), width)
+    return owner, np.arange(len(owner)) - (ends - width)[owner]

@@ -1,0 +1,223 @@
+"""Count Sketch: frequencies, F2 and join sizes, under insertions and deletions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksketch.batch import read_batch, read_weight
+from sparksketch.cells import Cells, sum_by_index
+from sparksketch.codec import Kind, Reader, Writer
+from sparksketch.errors import InputError, SketchError
+from sparksketch.estimate import Estimate, miss_rate
+from sparksketch.frequency.misra_gries import DEFAULT_K, HeavyHitter
+from sparksketch.frequency.summary import BYTES_PER_CAPACITY, Summary
+from sparksketch.hashing import hash_value
+from sparksketch.items import decode_item, encode_item
+from sparksketch.median_of_means import MAX_GROUPS, radius, relative_interval, size_for
+from sparksketch.mixing import pairwise_hashes
+from sparksketch.parameters import INT64_MAX, check_memory, check_seed, whole
+from sparksketch.sketch import Builtin
+from sparksketch.weights import check_total, gross_weight
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_CHUNK_ROWS = 2**15
+
+
+class CountSketch(Builtin):
+    """Estimates any value's total weight, the sum of their squares (F2), and join sizes.
+
+    Each of `depth` rows adds the weight, with a random sign, to one of `width` counters. Other
+    values cancel there on average, and the median over the rows discards the unlucky ones.
+
+    In one row a frequency has a standard error of sqrt(F2 / width), and F2 a relative one of
+    sqrt(2 / width). Weights may be negative. With `track`, that many values of greatest gross weight
+    are kept beside the table as candidates for `heavy_hitters`.
+
+    >>> sketch = CountSketch().add("a", 5).add("b").add("a", -2)
+    >>> sketch.frequency("a"), sketch.f2()
+    (3, 10.0)
+    """
+
+    _kind = Kind.CountSketch
+
+    def __init__(self, width: int = 4096, depth: int = 5, track: int = 0, seed: int = 0) -> None:
+        self.width, self.depth = whole("width", width), whole("depth", depth, 1, MAX_GROUPS)
+        self.track, self.seed = whole("track", track, 0), check_seed(seed)
+        size = 8 * self.width * self.depth + BYTES_PER_CAPACITY * self.track
+        check_memory(f"a CountSketch of width {width:,}, depth {depth} and track {track:,}", size)
+        self._cells = Cells(self.width * self.depth)  # row by row
+        self._candidates = Summary(self.track, with_items=True) if self.track else None
+        self._reach = 0  # no counter is further from zero; spares a check of each for overflow
+
+    @classmethod
+    def for_error(
+        cls, epsilon: float, delta: float = 0.05, *, track: int = 0, seed: int = 0
+    ) -> Self:
+        """With probability 1 - delta, a frequency is within epsilon times the L2 norm, sqrt(F2).
+
+        With the same probability, F2 is within a factor 1 +- epsilon * sqrt(2).
+        """
+        return cls(*size_for(epsilon, delta), track, seed)
+
+    def add(self, value: Any, weight: int = 1) -> Self:
+        hashed, weight = hash_value(value, self.seed), read_weight(weight)
+        if hashed is None or weight == 0:
+            return self
+        updated = {cell: self._cells[cell] + sign * weight for cell, sign in self._places(hashed)}
+        reach = _checked_reach(max(map(abs, updated.values())))
+        if self._candidates:
+            check_total(self._candidates.total + abs(weight))
+            self._candidates.add(hashed, abs(weight), lambda: encode_item(value))
+        for cell, count in updated.items():
+            self._cells[cell] = count
+        self._reach = max(self._reach, reach)
+        return self
+
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        batch = read_batch(values, weights)
+        hashes, gross = batch.hashes(self.seed), gross_weight(batch)
+        if self._candidates:
+            check_total(self._candidates.total + gross)
+        risky = self._reach + gross > INT64_MAX
+        if risky or 16 * len(batch) < self.width:
+            updates = self._updates(hashes, batch.weights, risky)
+            change = self._sums(*sum_by_index(*map(np.concatenate, zip(*updates, strict=True))))
+        else:
+            change = None
+        if self._candidates:
+            sizes = None if batch.weights is None else np.abs(batch.weights)
+            self._candidates.add_all(hashes, sizes, batch.items)
+        if change:
+            self._store(*change)
+        else:
+            table, self._reach = self._cells.dense(), self._reach + gross
+            for cells, deltas in self._updates(hashes, batch.weights):
+                np.add.at(table, cells, deltas)
+        return self
+
+    def merge(self, other: Self) -> Self:
+        self._check_match(other, "width", "depth", "track")
+        cells, counts = other._cells.nonzero()
+        risky = self._reach + other._reach > INT64_MAX
+        change = self._sums(cells, counts.astype(object) if risky else counts)
+        if self._candidates and other._candidates:
+            check_total(self._candidates.total + other._candidates.total)
+            self._candidates.merge(other._candidates)
+        self._store(*change)
+        return self
+
+    def finish(self) -> float:
+        return self.f2()
+
+    def bounds(self, confidence: float = 0.95) -> Estimate:
+        """F2 with bounds that hold for any data, and so are on the wide side."""
+        f2, epsilon = self.f2(), radius(2 / self.width, self.depth, miss_rate(confidence))
+        return Estimate(f2, *relative_interval(f2, epsilon))
+
+    def f2(self) -> float:
+        """The sum of the squared frequencies, which is the size of the self-join."""
+        return self._inner_product(self)
+
+    def frequency(self, item: Any) -> int:
+        """The total weight of `item`."""
+        hashed = hash_value(item, self.seed)
+        return 0 if hashed is None else self._frequency(hashed)
+
+    def join_size(self, other: CountSketch, confidence: float = 0.95) -> Estimate:
+        """The rows in an equi-join of the two columns: the sum of products of frequencies."""
+        self._check_match(other, "width", "depth")
+        miss = miss_rate(confidence) / 3  # shared with the bounds on the two F2
+        mine, theirs = self.bounds(1 - miss).upper, other.bounds(1 - miss).upper
+        variance = 2 * mine * theirs / self.width if mine and theirs else 0.0
+        value, reach = self._inner_product(other), radius(variance, self.depth, miss)
+        return Estimate(value, value - reach, value + reach)
+
+    def heavy_hitters(self, k: int = DEFAULT_K, confidence: float = 0.95) -> list[HeavyHitter]:
+        """The `k` tracked values of greatest estimate. The confidence is for each row alone."""
+        if not self._candidates:
+            raise SketchError("heavy_hitters needs a CountSketch made with track above 0")
+        k, miss = whole("k", k), miss_rate(confidence) / 2
+        reach = radius(self.bounds(1 - miss).upper / self.width, self.depth, miss)
+        keys, _, gross = self._candidates.entries()
+        counts = [self._frequency(key) for key in keys.tolist()]
+        rows = []
+        for at in sorted(range(len(keys)), key=lambda at: -counts[at])[:k]:
+            item, limit = decode_item(self._candidates.item(int(keys[at]))), int(gross[at])
+            count = max(-limit, min(limit, counts[at]))
+            error = math.ceil(min(reach, 2 * limit))
+            rows.append(
+                HeavyHitter(item, count, max(-limit, count - error), min(limit, count + error))
+            )
+        return sorted(rows, key=lambda row: -row.count)
+
+    @property
+    def nbytes(self) -> int:
+        return self._cells.nbytes + (self._candidates.nbytes if self._candidates else 0)
+
+    def _places(self, hashed: int) -> Iterator[tuple[int, int]]:
+        for row, picker in enumerate(pairwise_hashes(self.seed, self.depth)):
+            bucket, sign = picker.place(hashed, self.width)
+            yield row * self.width + bucket, sign
+
+    def _updates(
+        self, hashes: np.ndarray, weights: np.ndarray | None, unbounded: bool = False
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """(cells, signed weights) in pieces; as Python integers if `unbounded`."""
+        for start in range(0, max(1, len(hashes)), _CHUNK_ROWS):
+            chunk = slice(start, start + _CHUNK_ROWS)
+            for row, picker in enumerate(pairwise_hashes(self.seed, self.depth)):
+                buckets, signs = picker.place_array(hashes[chunk], self.width)
+                signs = signs.astype(object) if unbounded else signs
+                yield (
+                    buckets + row * self.width,
+                    signs if weights is None else signs * weights[chunk],
+                )
+
+    def _sums(self, cells: np.ndarray, deltas: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """What these distinct cells would hold, and the reach then. Changes nothing."""
+        counts = self._cells.get(cells) + deltas
+        return cells, counts, _checked_reach(int(np.abs(counts).max(initial=0)))
+
+    def _store(self, cells: np.ndarray, counts: np.ndarray, reach: int) -> None:
+        self._cells.put(cells, counts.astype(np.int64))
+        self._reach = max(self._reach, reach)
+
+    def _frequency(self, hashed: int) -> int:
+        votes = sorted(sign * self._cells[cell] for cell, sign in self._places(hashed))
+        return (votes[(self.depth - 1) // 2] + votes[self.depth // 2]) // 2
+
+    def _inner_product(self, other: CountSketch) -> float:
+        cells, counts = self._cells.nonzero()
+        products = counts.astype(np.float64) * other._cells.get(cells)
+        return float(np.median(np.bincount(cells // self.width, products, self.depth)))
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"width": self.width, "depth": self.depth, "track": self.track, "seed": self.seed}
+
+    def _write(self, writer: Writer) -> None:
+        writer.unsigned(self.width, self.depth, self.track)
+        self._cells.write(writer)
+        if self._candidates:
+            self._candidates.write(writer)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        sketch = cls(reader.unsigned(), reader.unsigned(), reader.unsigned(), seed)
+        sketch._reach = int(
+            np.abs(sketch._cells.read(reader, -INT64_MAX, INT64_MAX)).max(initial=0)
+        )
+        if sketch._candidates:
+            sketch._candidates.read(reader)
+        return sketch
+
+
+def _checked_reach(reach: int) -> int:
+    if reach > INT64_MAX:
+        raise InputError(f"a counter would reach {reach}, which does not fit 64 bits")
+    return reach

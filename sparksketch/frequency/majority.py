@@ -1,0 +1,55 @@
+"""Boyer and Moore's majority vote, which is Misra-Gries with one counter."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sparksketch.codec import Kind, Reader, Writer
+from sparksketch.frequency.misra_gries import FrequentItems
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class MajorityVote(NamedTuple):
+    item: Any
+    lower: int
+    upper: int
+    confirmed: bool
+
+
+class Majority(FrequentItems):
+    """Finds the value that makes up more than half of the rows, if there is one.
+
+    Unequal values cancel in pairs, so a majority is always the one left standing. One pass cannot
+    always tell whether the survivor is a majority: `confirmed` is true only when `lower` is over
+    half the total. To settle the other cases, count that one item.
+
+    >>> Majority().add_batch(["b", "b", "a"]).finish()
+    MajorityVote(item='b', lower=2, upper=2, confirmed=True)
+    """
+
+    result_type = "struct<item:void,lower:bigint,upper:bigint,confirmed:boolean>"
+    _kind = Kind.Majority
+
+    def __init__(self, seed: int = 0) -> None:
+        super().__init__(1, seed)
+
+    def finish(self) -> MajorityVote | None:
+        """The candidate, or None if nothing was added."""
+        if not (top := self._top(1)):
+            return None
+        item, _, lower, upper = top[0]
+        return MajorityVote(item, lower, upper, 2 * lower > self.total)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"seed": self.seed}
+
+    def _write(self, writer: Writer) -> None:
+        self._summary.write(writer)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        sketch = cls(seed)
+        sketch._summary.read(reader)
+        return sketch

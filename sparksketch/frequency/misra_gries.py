@@ -1,0 +1,142 @@
+"""Misra-Gries: the most frequent values, with bounds that always hold."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sparksketch.batch import read_batch, read_weight
+from sparksketch.codec import Kind, Reader, Writer
+from sparksketch.frequency.summary import BYTES_PER_CAPACITY, Summary
+from sparksketch.hashing import hash_value
+from sparksketch.items import decode_item, encode_item
+from sparksketch.parameters import check_memory, check_seed, fraction, whole
+from sparksketch.sketch import Builtin
+from sparksketch.weights import check_positive, check_total, gross_weight
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+DEFAULT_K = 10
+
+
+class HeavyHitter(NamedTuple):
+    item: Any
+    count: int  # type: ignore[assignment]
+    lower: int
+    upper: int
+
+
+def default_capacity(k: int) -> int:
+    return max(2048, 8 * k)
+
+
+class FrequentItems(Builtin):
+    """The verbs of a sketch that is one `Summary` with items."""
+
+    def __init__(self, capacity: int, seed: int) -> None:
+        self.capacity, self.seed = whole("capacity", capacity), check_seed(seed)
+        check_memory(f"a capacity of {capacity:,}", BYTES_PER_CAPACITY * self.capacity)
+        self._summary = Summary(self.capacity, with_items=True)
+
+    @property
+    def total(self) -> int:
+        """The exact total weight added."""
+        return self._summary.total
+
+    @property
+    def nbytes(self) -> int:
+        return self._summary.nbytes
+
+    def add(self, value: Any, weight: int = 1) -> Self:
+        hashed, weight = hash_value(value, self.seed), read_weight(weight)
+        if hashed is not None and weight:
+            check_positive(weight, self)
+            check_total(self.total + weight)
+            self._summary.add(hashed, weight, lambda: encode_item(value))
+        return self
+
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        batch = read_batch(values, weights)
+        check_positive(batch.weights, self)
+        check_total(self.total + gross_weight(batch))
+        self._summary.add_all(batch.hashes(self.seed), batch.weights, batch.items)
+        return self
+
+    def merge(self, other: Self) -> Self:
+        self._check_match(other, "capacity")
+        check_total(self.total + other.total)
+        self._summary.merge(other._summary)
+        return self
+
+    def _top(self, k: int) -> list[HeavyHitter]:
+        keys, seen, upper = self._summary.entries()
+        top = np.lexsort((-upper, -seen))[:k]
+        rows = zip(keys[top].tolist(), seen[top].tolist(), upper[top].tolist(), strict=True)
+        return [HeavyHitter(decode_item(self._summary.item(key)), n, n, up) for key, n, up in rows]
+
+
+class MisraGries(FrequentItems):
+    """Finds the `k` most frequent values, or those of greatest total weight. k defaults to 10.
+
+    It counts up to `capacity` values (by default 2,048, or 8k if that is more). When too many have
+    come, it takes the same amount off every counter and forgets those that reach zero.
+
+    Each true count lies between `lower` and `upper`, always. They are at most total / capacity
+    apart, and any value more frequent than that is in the sketch. It is exact while the distinct
+    values fit the capacity. `count` is the weight actually observed, which is `lower`: a frequent
+    value enters early and stays, so it is rarely far off.
+
+    >>> MisraGries(k=1).add_batch(["a", "b", "a"]).finish()
+    [HeavyHitter(item='a', count=2, lower=2, upper=2)]
+    """
+
+    result_type = "array<struct<item:void,count:bigint,lower:bigint,upper:bigint>>"
+    _kind = Kind.MisraGries
+
+    def __init__(self, k: int | None = None, capacity: int | None = None, seed: int = 0) -> None:
+        if capacity is None:
+            capacity = default_capacity(DEFAULT_K if k is None else whole("k", k))
+        super().__init__(capacity, seed)
+        self.k = min(DEFAULT_K, self.capacity) if k is None else whole("k", k, 1, self.capacity)
+
+    @classmethod
+    def for_error(
+        cls, epsilon: float, delta: float = 0.05, *, k: int = DEFAULT_K, seed: int = 0
+    ) -> Self:
+        """A sketch whose counts are within epsilon times the total. It meets any delta."""
+        fraction("delta", delta)
+        return cls(k, max(whole("k", k), math.ceil(1 / fraction("epsilon", epsilon))), seed)
+
+    def merge(self, other: Self) -> Self:
+        super().merge(other)
+        self.k = max(self.k, other.k)
+        return self
+
+    def finish(self) -> list[HeavyHitter]:
+        return self._top(self.k)
+
+    def heavy_hitters(self, k: int | None = None) -> list[HeavyHitter]:
+        """The top `k`, most frequent first, for any k up to the capacity."""
+        return self._top(self.k if k is None else whole("k", k, 1, self.capacity))
+
+    def frequency(self, item: Any) -> int:
+        """The weight observed for `item`: at most total / capacity below its true count."""
+        hashed, seen = hash_value(item, self.seed), self._summary.entries()[1]
+        at = None if hashed is None else self._summary.position(hashed)
+        return 0 if at is None else int(seen[at])
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"k": self.k, "capacity": self.capacity, "seed": self.seed}
+
+    def _write(self, writer: Writer) -> None:
+        writer.unsigned(self.k, self.capacity)
+        self._summary.write(writer)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        sketch = cls(reader.unsigned(), reader.unsigned(), seed)
+        sketch._summary.read(reader)
+        return sketch

@@ -1,0 +1,227 @@
+"""The sampling estimator of Alon, Matias and Szegedy for F_k."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksketch.batch import read_batch
+from sparksketch.cells import run_starts
+from sparksketch.codec import Kind, Reader, Writer, require
+from sparksketch.errors import InputError, MergeError, ParameterError
+from sparksketch.estimate import Estimate, miss_rate
+from sparksketch.hashing import hash_value
+from sparksketch.median_of_means import MAX_GROUPS, median_of_means, radius, size_for
+from sparksketch.moments.moments import MAX_K
+from sparksketch.parameters import check_memory, real, whole
+from sparksketch.randomness import Randomized
+from sparksketch.sketch import check_weighted
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+MAX_SHARDS = 2**16
+_NO_HASHES = np.zeros(0, np.uint64)
+
+
+class AmsMoment(Randomized):
+    """Estimates F_k for one k >= 1, with a guarantee for any data.
+
+    Each copy samples one of the m rows and counts r, the occurrences of its value from there on;
+    m (r^k - (r-1)^k) is then unbiased. The answer is a median of means, and is exact while there
+    are no more rows than copies. For n distinct values it takes 3k n^(1-1/k) / epsilon^2 copies.
+
+    It does not merge across arbitrary partitions, since a sample never sees the occurrences
+    elsewhere. It does merge across disjoint sets of values. So a sketch owns `shard=(i, n)`, takes
+    only the values whose `shard_of` is i, and merges only with other shards. The engines route rows
+    accordingly. `Moments` needs no routing and is the better choice for most work.
+
+    >>> AmsMoment(k=3).add_batch(["a", "a", "b"]).finish()
+    9.0
+    """
+
+    _kind = Kind.AmsMoment
+
+    def __init__(
+        self,
+        k: float = 2,
+        copies: int = 1024,
+        groups: int = 5,
+        seed: int | None = None,
+        shard: tuple[int, int] = (0, 1),
+    ) -> None:
+        super().__init__(seed)
+        self.k = real("k", k, 1, MAX_K)
+        self.copies, self.groups = whole("copies", copies), whole("groups", groups, 1, MAX_GROUPS)
+        self._size = self.copies * self.groups
+        check_memory(f"an AmsMoment of {copies:,} copies in {groups} groups", 16 * self._size)
+        if not isinstance(shard, tuple | list) or len(shard) != 2:
+            raise ParameterError(f"shard must be a pair (index, count), not {shard!r}")
+        count = whole("the count of shards", shard[1], 1, MAX_SHARDS)
+        self.shard = whole("the shard's index", shard[0], 0, count - 1), count
+        self._owned = {self.shard[0]}  # grows with merges
+        self.total = 0
+        # Every row's hash while `_repeats` is None; after that, each copy's sampled hash and its r.
+        self._keys = _NO_HASHES
+        self._repeats: np.ndarray | None = None
+
+    @classmethod
+    def for_error(
+        cls,
+        epsilon: float,
+        delta: float = 0.05,
+        *,
+        k: float = 2,
+        distinct: int,
+        seed: int | None = None,
+    ) -> Self:
+        """Within a factor 1 +- epsilon with probability 1 - delta, for up to `distinct` values."""
+        k = real("k", k, 1, MAX_K)
+        return cls(
+            k, *size_for(epsilon, delta, k * whole("distinct", distinct) ** (1 - 1 / k)), seed
+        )
+
+    def shard_of(self, value: Any, shards: int | None = None) -> int | None:
+        """The shard that takes `value`, of this sketch's count or of `shards`; None for NULL."""
+        hashed = hash_value(value, self.seed)
+        return None if hashed is None else hashed % (shards or self.shard[1])
+
+    def for_shard(self, index: int, count: int, stream: Any = None) -> Self:
+        """An empty sketch with these parameters that owns another shard."""
+        empty = type(self)(**self._parameters() | {"shard": (index, count)})
+        empty._position = self.zero(stream)._position
+        return empty
+
+    def add(self, value: Any) -> Self:
+        return self.add_batch([value])
+
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        check_weighted(self, weights is not None)
+        return self._add_hashes(read_batch(values).hashes(self.seed))
+
+    def merge(self, other: Self) -> Self:
+        self._check_match(other, "k", "copies", "groups")
+        if other.total == 0:
+            return self
+        if self.total == 0:
+            self.shard, self._owned = other.shard, set()
+        elif self.shard[1] != other.shard[1] or self._owned & other._owned:
+            raise MergeError(
+                f"cannot merge an AmsMoment of {self._describe_shards()} with one of "
+                f"{other._describe_shards()}: they may hold the same values. Give each its own "
+                "shard=(i, n), or use Moments, which merges across any partitions"
+            )
+        self._owned |= other._owned
+        if other._repeats is None:
+            self._extend(other._keys)
+        elif self._repeats is None:
+            rows = self._keys
+            self.total, self._keys, self._repeats = other.total, other._keys, other._repeats
+            self._extend(rows)
+        else:
+            self.total += other.total
+            theirs = self._draw(self._size, other._position or 0) * self.total < other.total
+            self._keys = np.where(theirs, other._keys, self._keys)
+            self._repeats = np.where(theirs, other._repeats, self._repeats)
+        return self
+
+    def finish(self) -> float:
+        if self._repeats is None:
+            counts = np.diff(run_starts(np.sort(self._keys)), append=self.total)
+            return float((counts.astype(np.float64) ** self.k).sum())
+        r = self._repeats.astype(np.float64).reshape(self.groups, self.copies)
+        return self.total * median_of_means(r**self.k - (r - 1) ** self.k)
+
+    def bounds(self, confidence: float = 0.95) -> Estimate:
+        """Every F that the estimate could have come from.
+
+        One copy's variance is at most k m F_(2k-1), and so at most k m F^(2 - 1/k).
+        """
+        value, miss = self.finish(), miss_rate(confidence)
+        if self._repeats is None or self.k == 1:
+            return Estimate(value, value, value)
+        scale = radius(self.k * self.total / self.copies, self.groups, miss)
+
+        def furthest(inside: float, outside: float) -> float:
+            for _ in range(80):
+                f = math.sqrt(inside) * math.sqrt(outside)
+                possible = abs(f - value) <= scale * f ** (1 - 0.5 / self.k)
+                inside, outside = (f, outside) if possible else (inside, f)
+            return outside
+
+        least, most = min(value, self.total), max(value, float(self.total) ** self.k)
+        return Estimate(value, furthest(value, least), furthest(value, most))
+
+    @property
+    def nbytes(self) -> int:
+        return 2 * self._keys.nbytes
+
+    def _add_hashes(self, hashes: np.ndarray) -> Self:
+        if self.shard[1] > 1:
+            shards = np.bincount((hashes % np.uint64(self.shard[1])).view(np.int64))
+            if foreign := set(np.flatnonzero(shards).tolist()) - self._owned:
+                raise InputError(
+                    f"a value belongs to shard {min(foreign)}, and this AmsMoment owns "
+                    f"{self._describe_shards()}; route values with shard_of"
+                )
+        self._extend(hashes)
+        return self
+
+    def _extend(self, hashes: np.ndarray) -> None:
+        """Append rows. Arrays are replaced and never changed, so merges may share them."""
+        if len(hashes) == 0:
+            return
+        if self._repeats is None:
+            hashes = np.concatenate((self._keys, hashes))
+            if len(hashes) <= self._size:
+                self._keys, self.total = hashes, len(hashes)
+                return
+            self._keys, self.total = np.zeros(self._size, np.uint64), 0
+            self._repeats = np.zeros(self._size, np.int64)
+        ordered = np.sort(hashes)
+        repeats = self._repeats + ordered.searchsorted(self._keys, "right")
+        repeats -= ordered.searchsorted(self._keys)
+        # Each copy picks a row of the whole stream anew, and moves only if that is one of these.
+        # Which row hardly matters: a place in sorted order gives the same distribution of r.
+        self.total += len(hashes)
+        picks = (self._draw(self._size, int(hashes[0])) * self.total).astype(np.int64)
+        moved = np.flatnonzero(picks < len(hashes))
+        keys = self._keys.copy()
+        keys[moved] = ordered[picks[moved]]
+        repeats[moved] = ordered.searchsorted(keys[moved], "right") - picks[moved]
+        self._keys, self._repeats = keys, repeats
+
+    def _describe_shards(self) -> str:
+        return f"shard {', '.join(map(str, sorted(self._owned)))} of {self.shard[1]}"
+
+    def _parameters(self) -> dict[str, Any]:
+        shape = {"k": self.k, "copies": self.copies, "groups": self.groups, "shard": self.shard}
+        return shape | super()._parameters()
+
+    def _write(self, writer: Writer) -> None:
+        writer.double(self.k)
+        writer.unsigned(self.copies, self.groups, *self.shard)
+        self._write_stream(writer)
+        writer.unsigned(len(self._owned), *sorted(self._owned), self.total)
+        writer.words(self._keys)
+        if self._repeats is not None:
+            writer.unsigned_array(self._repeats)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        shape = reader.double(), reader.unsigned(), reader.unsigned()
+        sketch = cls(*shape, seed, (reader.unsigned(), reader.unsigned()))
+        sketch._read_stream(reader)
+        count = sketch.shard[1]
+        sketch._owned = {reader.unsigned(count - 1) for _ in range(reader.unsigned(count))}
+        require(sketch.shard[0] in sketch._owned, "it does not own its shard")
+        sketch.total = reader.unsigned()
+        sketch._keys = reader.words(min(sketch.total, sketch._size))
+        if sketch.total > sketch._size:
+            repeats = sketch._repeats = reader.unsigned_array(sketch._size)
+            require(
+                repeats.min() > 0 and repeats.max() <= sketch.total, "a counter is out of range"
+            )
+        return sketch

@@ -1,0 +1,53 @@
+"""Checks of constructor arguments, so that every sketch refuses bad ones in the same words."""
+
+import math
+import numbers
+
+from sparksketch.errors import ParameterError
+
+INT64_MIN, INT64_MAX = -(2**63), 2**63 - 1
+
+#: No sketch may be sized beyond this. Spark holds one per group and ships it as a single value.
+MEMORY_LIMIT = 256 * 2**20
+
+
+def whole(name: str, value: object, low: int = 1, high: int = INT64_MAX) -> int:
+    """`value` as an int in [low, high]."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):  # noqa: SIM102
+        if low <= int(value) <= high:
+            return int(value)
+    allowed = f"of at least {low}" if high == INT64_MAX and low >= 0 else f"from {low} to {high}"
+    raise ParameterError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+def real(name: str, value: object, low: float, high: float) -> float:
+    """`value` as a float in [low, high]."""
+    if not low <= (number := _as_float(value)) <= high:
+        raise ParameterError(f"{name} must be a number from {low} to {high}, not {value!r}")
+    return number
+
+
+def fraction(name: str, value: object) -> float:
+    """`value` as a float strictly between 0 and 1."""
+    if not 0 < (number := _as_float(value)) < 1:
+        raise ParameterError(f"{name} must be a number above 0 and below 1, not {value!r}")
+    return number
+
+
+def check_seed(seed: object) -> int:
+    return whole("seed", seed, INT64_MIN)
+
+
+def check_memory(what: str, size: float) -> None:
+    """Refuse a sketch that would take `size` bytes when full, before anything is allocated."""
+    if size > MEMORY_LIMIT:
+        raise ParameterError(
+            f"{what} would need {math.ceil(size / 2**20):,} MiB; the limit for one sketch is "
+            f"{MEMORY_LIMIT // 2**20} MiB. Ask for a larger error or a smaller size."
+        )
+
+
+def _as_float(value: object) -> float:
+    if isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
+        return float(value)  # type: ignore[arg-type]
+    return math.nan

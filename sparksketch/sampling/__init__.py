@@ -1,0 +1,1 @@
+"""Sketches that keep a sample of the rows."""

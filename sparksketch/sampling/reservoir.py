@@ -1,0 +1,122 @@
+"""A mergeable sample: the rows of least random priority."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksketch.batch import read_batch, read_weight
+from sparksketch.codec import Kind, Reader, Writer, require
+from sparksketch.hashing import hash_value
+from sparksketch.items import decode_item, encode_item, read_item
+from sparksketch.mixing import GOLDEN, mix
+from sparksketch.parameters import check_memory, fraction, whole
+from sparksketch.randomness import Randomized
+from sparksketch.weights import check_positive
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_BYTES_PER_ROW = 128  # without the item
+
+
+class Reservoir(Randomized):
+    """Keeps `k` rows, drawn without replacement, uniformly or in proportion to their weights.
+
+    Each row gets the priority -ln(u) / weight for a uniform u, and the k least stay. The least of a
+    union are among the least of its parts, so partitions of any sizes merge without bias. The
+    sample is listed in the order drawn: any prefix of it is a sample too.
+
+    >>> sorted(Reservoir(5).add_batch(["a", "a", "b"]).finish())
+    ['a', 'a', 'b']
+    """
+
+    result_type = "array<void>"
+    _kind = Kind.Reservoir
+
+    def __init__(self, k: int = 100, seed: int | None = None) -> None:
+        super().__init__(seed)
+        self.k = whole("k", k)
+        check_memory(f"a Reservoir of k {self.k:,}", _BYTES_PER_ROW * self.k)
+        self._heap: list[tuple[float, bytes]] = []  # (-priority, item): the next to go is first
+
+    @classmethod
+    def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int | None = None) -> Self:
+        """A uniform sample in which a share, or every quantile's rank, is within +- epsilon."""
+        epsilon, delta = fraction("epsilon", epsilon), fraction("delta", delta)
+        return cls(math.ceil(math.log(2 / delta) / (2 * epsilon**2)), seed)
+
+    def add(self, value: Any, weight: float = 1) -> Self:
+        hashed, weight = hash_value(value, self.seed), read_weight(weight, fractional=True)
+        if hashed is not None and weight:
+            check_positive(weight, self)
+            item, step = encode_item(value), hashed + GOLDEN
+            uniform = ((mix(self._advance(step) + step) >> 12) + 0.5) * 2.0**-52  # as `_draw_for`
+            self._offer([(float(np.log(uniform)) / weight, item)])
+        return self
+
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        batch = read_batch(values, weights, fractional=True)
+        check_positive(batch.weights, self)
+        if len(batch) == 0:
+            return self
+        position, ranks = self._position, np.log(self._draw_for(batch.hashes(self.seed)))
+        if batch.weights is not None:
+            with np.errstate(over="ignore"):
+                ranks /= batch.weights
+        rows = np.flatnonzero(ranks >= (self._heap[0][0] if len(self._heap) == self.k else -np.inf))
+        if len(rows) > self.k:
+            rows = rows[ranks[rows].argpartition(-self.k)[-self.k :]]
+        try:
+            items = batch.items(rows)
+        except BaseException:
+            self._position = position
+            raise
+        self._offer(list(zip(ranks[rows].tolist(), items, strict=True)))
+        return self
+
+    def merge(self, other: Self) -> Self:
+        self._check_match(other, "k")
+        self._offer(list(other._heap))
+        return self
+
+    def finish(self) -> list[Any]:
+        return [decode_item(item) for _, item in sorted(self._heap, reverse=True)]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(_BYTES_PER_ROW + len(item) for _, item in self._heap)
+
+    def _offer(self, entries: list[tuple[float, bytes]]) -> None:
+        for entry in entries:
+            if len(self._heap) < self.k:
+                heapq.heappush(self._heap, entry)
+            else:
+                heapq.heappushpop(self._heap, entry)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"k": self.k} | super()._parameters()
+
+    def _write(self, writer: Writer) -> None:
+        writer.unsigned(self.k)
+        self._write_stream(writer)
+        writer.unsigned(len(self._heap))
+        for rank, item in sorted(self._heap, reverse=True):
+            writer.double(-rank)
+            writer.blob(item)
+
+    @classmethod
+    def _read(cls, reader: Reader, seed: int) -> Self:
+        sketch = cls(reader.unsigned(), seed)
+        sketch._read_stream(reader)
+        previous = 0.0
+        for _ in range(reader.unsigned(sketch.k)):
+            priority = reader.double()
+            require(priority >= previous, "its priorities are out of order")
+            sketch._heap.append((-priority, read_item(reader)))
+            previous = priority
+        heapq.heapify(sketch._heap)
+        return sketch

@@ -1,0 +1,96 @@
+"""Working with sketches that arrive as bytes."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+from sparksketch.codec import VERSION, Bytes
+from sparksketch.scalars import is_null
+from sparksketch.sketch import Builtin, Sketch, check_sketch, from_bytes
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+    from sparksketch.estimate import Estimate
+
+
+class Merged(Sketch):
+    """An accumulator whose values are stored sketches, so that any engine can merge them.
+
+    `like` gives their class and the answer for no input. Their size and seed are their own.
+
+    >>> from sparksketch import HyperLogLog
+    >>> days = [HyperLogLog(seed=7).add_batch(users).to_bytes() for users in ([1, 2], [2, 3])]
+    >>> Merged(HyperLogLog()).add_batch(days).finish()
+    3
+    """
+
+    def __init__(self, like: Sketch) -> None:
+        check_sketch(like)
+        self.like = like.zero()
+        self._union: Sketch | None = None
+
+    @property
+    def result_type(self) -> str:  # type: ignore[override]
+        return self.like.result_type
+
+    @property
+    def sketch(self) -> Sketch:
+        """The merge of all that was added."""
+        return self.like if self._union is None else self._union
+
+    def zero(self, stream: Any = None) -> Self:
+        return type(self)(self.like)
+
+    def add(self, value: Bytes | None) -> Self:
+        if value is not None and not is_null(value):
+            incoming = type(self.like).from_bytes(value)
+            if self._union is None:
+                self._union = incoming
+            else:
+                self._union.merge(incoming)
+        return self
+
+    def merge(self, other: Self) -> Self:
+        return self if other._union is None else self.add(other._union.to_bytes())
+
+    def finish(self) -> Any:
+        return self.sketch.finish()
+
+    def bounds(self, confidence: float = 0.95) -> Estimate:
+        return self.sketch.bounds(confidence)
+
+    @property
+    def nbytes(self) -> int:
+        return self.sketch.nbytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickle has to see the inner class, to send a user's own along to the workers.
+        return type(self), (self.like,), {"_union": self._union}
+
+
+def result(sketch: Sketch, as_bytes: bool) -> Any:
+    """What an engine hands back: the answer, or the stored form."""
+    if not as_bytes:
+        return sketch.finish()
+    return (sketch.sketch if isinstance(sketch, Merged) else sketch).to_bytes()
+
+
+def describe(data: Bytes) -> dict[str, Any]:
+    """A stored sketch's kind, parameters and size, and its answer where that is a number."""
+    sketch = from_bytes(data)
+    facts = {"kind": type(sketch).__name__, "format_version": VERSION, "bytes": len(data)}
+    if isinstance(sketch, Builtin):
+        facts["parameters"] = sketch._parameters()
+    if hasattr(sketch, "total"):
+        facts["total"] = sketch.total
+    if type(sketch).bounds is not Sketch.bounds:
+        bounds = sketch.bounds()._asdict().items()
+        facts["estimate"] = {name: n if math.isfinite(n) else None for name, n in bounds}
+    return facts
+
+
+def describe_as_json(data: Bytes) -> str:
+    return json.dumps(describe(data), default=str)
