@@ -32,14 +32,8 @@ def plain(array: pa.Array) -> pa.Array:
 
 
 def is_list(kind: pa.DataType) -> bool:
-    return isinstance(
-        kind,
-        pa.ListType
-        | pa.LargeListType
-        | pa.FixedSizeListType
-        | pa.ListViewType
-        | pa.LargeListViewType,
-    )
+    """Any layout of list, or a map, which is a list of entries."""
+    return types.is_nested(kind) and not types.is_struct(kind) and not types.is_union(kind)
 
 
 def list_parts(array: pa.Array) -> tuple[pa.Array, np.ndarray]:

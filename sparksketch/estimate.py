@@ -29,7 +29,7 @@ def z_score(miss: float) -> float:
 
 def nearest(value: float) -> int:
     """Round halves up, as the JVM does."""
-    return math.floor(value + 0.5)
+    return value if isinstance(value, int) else math.floor(value + 0.5)
 
 
 def count_estimate(value: float, lower: float, upper: float) -> Estimate:

@@ -108,7 +108,7 @@ def _build(tag: Tag, content: Any) -> Any:
         case Tag.TIME:
             return (EPOCH + dt.timedelta(microseconds=content[0] // 1000)).time()
         case Tag.INSTANT | Tag.LOCAL_INSTANT:
-            return (EPOCH_UTC if tag is Tag.INSTANT else EPOCH) + _duration(*content)
+            return _instant(EPOCH_UTC if tag is Tag.INSTANT else EPOCH, *content)
         case Tag.DURATION:
             return _duration(*content)
         case Tag.INTERVAL:
@@ -126,6 +126,14 @@ def _build(tag: Tag, content: Any) -> Any:
 def as_key(value: Any) -> Any:
     """A map's key in a form that a dict takes: lists become tuples."""
     return tuple(map(as_key, value)) if isinstance(value, list | tuple) else value
+
+
+def _instant(epoch: dt.datetime, micros: int, nanos: int) -> dt.datetime:
+    if nanos == 0:
+        return epoch + dt.timedelta(microseconds=micros)
+    import pandas
+
+    return pandas.Timestamp(micros * 1000 + nanos, tz=epoch.tzinfo)
 
 
 def _duration(micros: int, nanos: int) -> dt.timedelta:

@@ -43,7 +43,7 @@ def check_memory(what: str, size: float) -> None:
     if size > MEMORY_LIMIT:
         raise ParameterError(
             f"{what} would need {math.ceil(size / 2**20):,} MiB; the limit for one sketch is "
-            f"{MEMORY_LIMIT // 2**20} MiB. Ask for a larger error or a smaller size."
+            f"{MEMORY_LIMIT // 2**20} MiB. Ask for a larger error or a smaller size"
         )
 
 

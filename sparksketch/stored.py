@@ -13,13 +13,12 @@ from sparksketch.sketch import Builtin, Sketch, check_sketch, from_bytes
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-    from sparksketch.estimate import Estimate
-
 
 class Merged(Sketch):
     """An accumulator whose values are stored sketches, so that any engine can merge them.
 
-    `like` gives their class and the answer for no input. Their size and seed are their own.
+    `like` gives their class, the type of the answer, and the answer for no input; their size and
+    seed are their own. Without it they may be of any one kind, and no input gives None.
 
     >>> from sparksketch import HyperLogLog
     >>> days = [HyperLogLog(seed=7).add_batch(users).to_bytes() for users in ([1, 2], [2, 3])]
@@ -27,26 +26,27 @@ class Merged(Sketch):
     3
     """
 
-    def __init__(self, like: Sketch) -> None:
-        check_sketch(like)
-        self.like = like.zero()
+    def __init__(self, like: Sketch | None = None) -> None:
+        if like is not None:
+            check_sketch(like)
+        self._like = None if like is None else like.zero()
         self._union: Sketch | None = None
 
     @property
     def result_type(self) -> str:  # type: ignore[override]
-        return self.like.result_type
+        return Sketch.result_type if self._like is None else self._like.result_type
 
     @property
-    def sketch(self) -> Sketch:
+    def sketch(self) -> Sketch | None:
         """The merge of all that was added."""
-        return self.like if self._union is None else self._union
+        return self._like if self._union is None else self._union
 
     def zero(self, stream: Any = None) -> Self:
-        return type(self)(self.like)
+        return type(self)(self._like)
 
     def add(self, value: Bytes | None) -> Self:
         if value is not None and not is_null(value):
-            incoming = type(self.like).from_bytes(value)
+            incoming = (Sketch if self._like is None else type(self._like)).from_bytes(value)
             if self._union is None:
                 self._union = incoming
             else:
@@ -57,25 +57,23 @@ class Merged(Sketch):
         return self if other._union is None else self.add(other._union.to_bytes())
 
     def finish(self) -> Any:
-        return self.sketch.finish()
-
-    def bounds(self, confidence: float = 0.95) -> Estimate:
-        return self.sketch.bounds(confidence)
+        return None if self.sketch is None else self.sketch.finish()
 
     @property
     def nbytes(self) -> int:
-        return self.sketch.nbytes
+        return 0 if self._union is None else self._union.nbytes
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickle has to see the inner class, to send a user's own along to the workers.
-        return type(self), (self.like,), {"_union": self._union}
+        return type(self), (self._like,), {"_union": self._union}
 
 
 def result(sketch: Sketch, as_bytes: bool) -> Any:
     """What an engine hands back: the answer, or the stored form."""
     if not as_bytes:
         return sketch.finish()
-    return (sketch.sketch if isinstance(sketch, Merged) else sketch).to_bytes()
+    stored = sketch.sketch if isinstance(sketch, Merged) else sketch
+    return None if stored is None else stored.to_bytes()
 
 
 def describe(data: Bytes) -> dict[str, Any]:

@@ -191,10 +191,10 @@ class RowCounter(DistinctCounter):
             self._lg_rows = other._lg_rows
 
     def _table_estimate(self) -> float:
-        return self._evidence().estimate()
+        return self._evidence().dithered().count()
 
     def _table_bounds(self, confidence: float) -> Estimate:
-        return self._evidence().bounds(confidence)
+        return self._evidence().dithered().bounds(confidence)
 
     def _write(self, writer: Writer) -> None:
         writer.unsigned(self._lg_rows)

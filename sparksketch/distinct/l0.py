@@ -19,7 +19,7 @@ from sparksketch.distinct.levels import (
     levels_of,
     rows_of,
 )
-from sparksketch.estimate import Estimate, nearest
+from sparksketch.estimate import Estimate
 from sparksketch.hashing import hash_value
 from sparksketch.mixing import mix, mix_array
 from sparksketch.parameters import check_seed, whole
@@ -86,7 +86,7 @@ class L0Sketch(Builtin):
         return self
 
     def finish(self) -> int:
-        return nearest(self._evidence().estimate())
+        return self._evidence().count()
 
     def bounds(self, confidence: float = 0.95) -> Estimate:
         return self._evidence().bounds(confidence)

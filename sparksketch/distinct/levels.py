@@ -13,6 +13,7 @@ import numpy as np
 
 from sparksketch.errors import ParameterError
 from sparksketch.estimate import Estimate, count_estimate, miss_rate, z_score
+from sparksketch.mixing import mix
 from sparksketch.parameters import fraction
 
 MIN_LG_ROWS, MAX_LG_ROWS = 4, 20
@@ -88,6 +89,7 @@ class Evidence(NamedTuple):
     unhit_share: float
     rows: int
     bias: float
+    round_up_by: float = 0.5
 
     @classmethod
     def of_bitmap(cls, hits: Sequence[int], rows: int) -> "Evidence":
@@ -95,6 +97,18 @@ class Evidence(NamedTuple):
         for count, share in zip(hits, SHARES, strict=True):
             unhit += (rows - count) * share
         return cls(hits, unhit, rows, BITMAP_ACCURACY.bias)
+
+    def dithered(self) -> "Evidence":
+        """Round up or down as if at random, but fixed by the state.
+
+        Just past the exact range, all likely estimates have nearly the same fraction, and rounding
+        to the nearest count would bias them by up to 0.15%.
+        """
+        state = sum(count * (level + 1) for level, count in enumerate(self.hits))
+        return self._replace(round_up_by=(mix(state) >> 12) * 2.0**-52)
+
+    def count(self) -> int:
+        return math.floor(self.estimate() + self.round_up_by)
 
     def estimate(self) -> float:
         if self.unhit_share == 0:
@@ -109,7 +123,7 @@ class Evidence(NamedTuple):
         rate = self._rate()
         information = sum(n * weight * (weight + x) for n, x, weight in self._terms(rate))
         spread = math.exp(z * math.sqrt(max(0.0, 1 / information - 1 / (rate * self.rows))))
-        return count_estimate(value, max(seen, value / spread), value * spread)
+        return count_estimate(self.count(), max(seen, value / spread), value * spread)
 
     def _rate(self) -> float:
         """The values per row of greatest likelihood.

@@ -1,0 +1,68 @@
+"""Loads the Scala core into a session."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
+
+from sparksketch.errors import SketchError
+from sparksketch.spark.jar import Toolchain, build_jar
+from sparksketch.spark.shipping import is_connect
+
+EXTENSION = "sparksketch.SketchExtensions"
+
+
+def install(spark: Any) -> None:
+    """Make the native functions available, or raise with the reason why they cannot be."""
+    if is_connect(spark):
+        if not _is_native(spark, "approx_distinct_fm"):
+            raise SketchError(
+                "the Spark Connect server was not started with the jar from `sparksketch jar` "
+                f"and spark.sql.extensions={EXTENSION}"
+            )
+        return
+    session, jvm = spark._jsparkSession, spark._jvm
+    loader = session.sharedState().jarClassLoader()
+    jar = _loaded_from(loader) or build_jar(Toolchain.of_jvm(jvm, spark.version))
+    sent = session.sparkContext().listJars().mkString("\n")
+    if jar.name not in sent and not _loaded_from(jvm.ClassLoader.getSystemClassLoader()):
+        session.sessionState().resourceLoader().addJar(jar.as_uri())
+    loader.loadClass(EXTENSION).newInstance().install(session)
+
+
+def _loaded_from(loader: Any) -> Path | None:
+    """The jar in which this class loader finds the core, as after `--jars`."""
+    found = loader.getResource(EXTENSION.replace(".", "/") + ".class")
+    if found is None:
+        return None
+    return Path(url2pathname(urlparse(found.getPath().rpartition("!")[0]).path))
+
+
+def _is_native(spark: Any, name: str) -> bool:
+    if not spark.catalog.functionExists(name):
+        return False
+    return any(EXTENSION in row[0] for row in spark.sql(f"DESCRIBE FUNCTION {name}").collect())
+
+
+def register_udf(spark: Any, name: str, udf: Any, usage: str) -> None:
+    """Put a Python UDF in place of any function of this name, with `usage` for DESCRIBE FUNCTION."""
+    if is_connect(spark):  # which offers no way to set the usage
+        spark.udf.register(name, udf)
+        return
+    catalyst, some = spark._jvm.org.apache.spark.sql.catalyst, spark._jvm.scala.Some
+    registry = spark._jsparkSession.sessionState().functionRegistry()
+
+    def builtin(function: str) -> Any:
+        return catalyst.FunctionIdentifier(function, some("builtin"), some("system"))
+
+    if registry.listFunction().contains(builtin("abs")):
+        # Newer Sparks keep an extension's functions apart from a session's, and try them first.
+        registry.dropFunction(builtin(name))
+        identifier = catalyst.FunctionIdentifier(name, some("session"), some("system"))
+    else:
+        identifier = catalyst.FunctionIdentifier(name)
+    spark.udf.register(name, udf)
+    info = catalyst.expressions.ExpressionInfo(
+        "sparksketch.functions", None, name, usage, "", "", "", "", "", "", "python_udf"
+    )
+    registry.registerFunction(identifier, info, registry.lookupFunctionBuilder(identifier).get())

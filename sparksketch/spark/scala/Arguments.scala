@@ -1,0 +1,99 @@
+package sparksketch
+
+import java.util.Locale
+
+import org.apache.spark.sql.catalyst.expressions._
+import org.apache.spark.sql.catalyst.optimizer.ReplaceExpressions
+import org.apache.spark.sql.catalyst.plans.logical.{OneRowRelation, Project}
+import org.apache.spark.sql.types._
+
+/** A call's constant arguments. `entropy` starts the random streams of a sample. */
+case class Constants(values: Map[String, BigDecimal], entropy: Long) {
+  def long(name: String): Long = values(name).toLong
+  def double(name: String): Double = values(name).toDouble
+  def seed: Option[Long] = values.get("seed").map(_.toLong)
+}
+
+/** One argument of a SQL function. */
+private[sparksketch] sealed abstract class Argument(val required: Boolean) {
+  def name: String
+  def usage: String = name
+}
+
+private[sparksketch] object Argument {
+  /** A column of any type that can be hashed. */
+  case object Col extends Argument(true) { def name: String = "col" }
+
+  final case class StoredSketch(name: String) extends Argument(true)
+
+  final case class Weight(fractional: Boolean) extends Argument(false) {
+    def name: String = "weight"
+    override def usage: String = "weight => NULL"
+  }
+
+  /** With no default it is optional, and the function decides what its absence means. */
+  final case class Constant(name: String, default: Option[BigDecimal], whole: Boolean = true)
+      extends Argument(false) {
+    override def usage: String = s"$name => ${default.getOrElse("NULL")}"
+  }
+
+  /** Matches what was passed, by position and then by name, to the arguments declared. */
+  def bind(declared: Seq[Argument], passed: Seq[Expression]): Map[Argument, Expression] = {
+    def names = declared.map(_.name).mkString(", ")
+    val (positional, named) = passed.span(!_.isInstanceOf[NamedArgumentExpression])
+    if (positional.length > declared.length) {
+      throw SketchError(s"takes at most ${declared.length} arguments ($names), not ${passed.length}")
+    }
+    val bound = named.foldLeft(declared.zip(positional).toMap) {
+      case (soFar, NamedArgumentExpression(key, value)) =>
+        val argument = declared.find(_.name == key.toLowerCase(Locale.ROOT)).getOrElse {
+          throw SketchError(s"has no argument named $key; its arguments are $names")
+        }
+        if (soFar.contains(argument)) throw SketchError(s"${argument.name} is given twice")
+        soFar + (argument -> value)
+      case _ => throw SketchError("an argument by position cannot follow one by name")
+    }
+    for (missing <- declared.find(argument => argument.required && !bound.contains(argument))) {
+      throw SketchError(s"${missing.name} is required; the arguments are $names")
+    }
+    bound
+  }
+
+  def constant(argument: Constant, passed: Expression): BigDecimal = {
+    val kind = if (argument.whole) "a whole number" else "a number"
+    def refuse(found: String) = throw SketchError(s"${argument.name} must be $kind, not $found")
+    // Some functions, such as nvl, are placeholders until the optimizer replaces them.
+    val plan = ReplaceExpressions(Project(Seq(Alias(passed, "c")()), OneRowRelation()))
+    val expression = plan.expressions.head.children.head
+    if (!expression.foldable) {
+      throw SketchError(s"${argument.name} must be a constant, not ${passed.sql}")
+    }
+    val value = expression.eval() match {
+      case null => refuse("NULL")
+      case _ if !expression.dataType.isInstanceOf[NumericType] =>
+        refuse(s"the ${expression.dataType.sql} ${passed.sql}")
+      case other => scala.util.Try(BigDecimal(other.toString)).getOrElse(refuse(other.toString))
+    }
+    if (argument.whole && !value.isValidLong) refuse(value.toString) else value
+  }
+
+  /** None where the weight is the constant 1, which is as if there were none. */
+  def weight(argument: Weight, passed: Expression): Option[Expression] = (passed, passed.dataType) match {
+    case (Literal(1, IntegerType), _) => None
+    case (_, _: NumericType | NullType) if argument.fractional => Some(cast(passed, DoubleType))
+    case (_, ByteType | ShortType | IntegerType | LongType | NullType) => Some(cast(passed, LongType))
+    case (_, whole: DecimalType) if whole.scale == 0 =>
+      Some(new Cast(passed, LongType, None, EvalMode.ANSI))
+    case (_, other) =>
+      val allowed = if (argument.fractional) "a numeric type" else "an integer type"
+      throw SketchError(s"weight must be of $allowed, not ${other.sql}")
+  }
+
+  def stored(argument: Argument, passed: Expression): Expression = passed.dataType match {
+    case BinaryType | NullType => cast(passed, BinaryType)
+    case other =>
+      throw SketchError(s"${argument.name} must be a stored sketch, of type BINARY, not ${other.sql}")
+  }
+
+  private def cast(value: Expression, to: DataType) = if (value.dataType == to) value else Cast(value, to)
+}

@@ -1,0 +1,132 @@
+package sparksketch
+
+import java.math.{BigDecimal => JavaDecimal, BigInteger}
+
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions.{BoundReference, Expression, SpecializedGetters}
+import org.apache.spark.sql.catalyst.expressions.XXH64
+import org.apache.spark.sql.types._
+import org.apache.spark.unsafe.Platform
+
+/** The canonical hash of the values of one type. */
+private[sparksketch] abstract class Hasher {
+  /** For a value that is not NULL. */
+  def apply(from: SpecializedGetters, at: Int): Long
+}
+
+/** The twin of hashing.py. */
+private[sparksketch] final class Hashing(seed: Long) {
+  private val keys = Array.tabulate(Tag.Map + 1)(tag => XXH64.hashLong(tag.toLong, seed))
+  private val nullHash = bytes(Tag.Null, Array.emptyByteArray)
+
+  def key(tag: Int): Long = keys(if (tag == Tag.LocalInstant) Tag.Instant else tag)
+
+  /** Throws `SketchError` for a type that has no hash. */
+  def hasher(dataType: DataType): Hasher = dataType match {
+    case Whole(whole) =>
+      val family = key(whole.tag)
+      (from, at) => whole.rest(from, at) match {
+        case null if whole.tag == Tag.Interval => words(family, Array(whole.first(from, at), 0, 0, 0))
+        case null => XXH64.hashLong(whole.first(from, at), family)
+        case rest => words(family, whole.first(from, at) +: rest)
+      }
+    case text: StringType => Hashing.collationKey(text) match {
+      case None =>
+        val family = key(Tag.String)
+        (from, at) => XXH64.hashUTF8String(from.getUTF8String(at), family)
+      case Some(fold) => (from, at) =>
+        bytes(Tag.String, fold.eval(InternalRow(from.getUTF8String(at))).asInstanceOf[Array[Byte]])
+    }
+    case BinaryType => (from, at) => bytes(Tag.Binary, from.getBinary(at))
+    case DoubleType => (from, at) => float(from.getDouble(at))
+    case FloatType => (from, at) => float(from.getFloat(at).toDouble)
+    case d: DecimalType if d.precision <= Decimal.MAX_LONG_DIGITS && d.scale >= 0 =>
+      (from, at) => shortDecimal(from.getDecimal(at, d.precision, d.scale))
+    case d: DecimalType =>
+      (from, at) => decimal(from.getDecimal(at, d.precision, d.scale).toJavaBigDecimal)
+    case NullType => (_, _) => nullHash
+    case StructType(fields) =>
+      val hashers = fields.map(field => part(field.dataType))
+      (from, at) => {
+        val row = from.getStruct(at, fields.length)
+        words(key(Tag.Struct), hashAll(fields.length, (_, i) => hashers(i)(row, i), row))
+      }
+    case ArrayType(elementType, _) =>
+      val element = part(elementType)
+      (from, at) => {
+        val array = from.getArray(at)
+        words(key(Tag.Array), hashAll(array.numElements(), element, array))
+      }
+    case MapType(keyType, valueType, _) =>
+      val (hashKey, hashValue) = (part(keyType), part(valueType))
+      (from, at) => {
+        val map = from.getMap(at)
+        val entry: Hasher = (mapKeys, i) =>
+          words(key(Tag.Struct), Array(hashKey(mapKeys, i), hashValue(map.valueArray(), i)))
+        words(key(Tag.Map), Hashes.sorted(hashAll(map.numElements(), entry, map.keyArray())))
+      }
+    case udt: UserDefinedType[_] => hasher(udt.sqlType)
+    case other => throw SketchError(s"col cannot be of type ${other.sql}; allowed are " +
+      "numbers, strings, binary, booleans, dates, times, intervals, and structs, arrays and maps " +
+      "of those. Cast it to one of them")
+  }
+
+  /** For values inside another, where NULL counts. */
+  private def part(dataType: DataType): Hasher = {
+    val present = hasher(dataType)
+    (from, at) => if (from.isNullAt(at)) nullHash else present(from, at)
+  }
+
+  private def hashAll(count: Int, hash: Hasher, from: SpecializedGetters): Array[Long] = {
+    val hashes = new Array[Long](count)
+    var i = 0
+    while (i < count) { hashes(i) = hash(from, i); i += 1 }
+    hashes
+  }
+
+  private def float(value: Double): Long =
+    if (value != math.floor(value) || value < -Hashing.Two63 || value >= 2 * Hashing.Two63) {
+      XXH64.hashLong(java.lang.Double.doubleToLongBits(value), keys(Tag.Float))
+    } else if (value < Hashing.Two63) XXH64.hashLong(value.toLong, keys(Tag.Integer))
+    else decimal(new JavaDecimal(value))
+
+  private def shortDecimal(value: Decimal): Long = {
+    var coefficient = value.toUnscaledLong
+    var scale = value.scale
+    while (scale > 0 && coefficient % 10 == 0) { coefficient /= 10; scale -= 1 }
+    if (scale == 0) XXH64.hashLong(coefficient, keys(Tag.Integer))
+    else words(keys(Tag.Decimal), Array(-scale.toLong, coefficient))
+  }
+
+  private def decimal(value: JavaDecimal): Long = {
+    val stripped = value.stripTrailingZeros
+    if (stripped.scale <= 0 && stripped.toBigInteger.bitLength < 64) {
+      XXH64.hashLong(stripped.longValue, keys(Tag.Integer))
+    } else {
+      val coefficient: BigInteger = stripped.unscaledValue
+      val parts = Array.tabulate(coefficient.bitLength / 64 + 1) { i =>
+        coefficient.shiftRight(64 * i).longValue
+      }
+      words(keys(Tag.Decimal), -stripped.scale.toLong +: parts)
+    }
+  }
+
+  private def words(family: Long, values: Array[Long]): Long =
+    XXH64.hashUnsafeWords(values, Platform.LONG_ARRAY_OFFSET.toLong, 8 * values.length, family)
+
+  private def bytes(tag: Int, data: Array[Byte]): Long =
+    XXH64.hashUnsafeBytes(data, Platform.BYTE_ARRAY_OFFSET.toLong, data.length, keys(tag))
+}
+
+private[sparksketch] object Hashing {
+  private val Two63 = -Long.MinValue.toDouble
+
+  /** What turns a string into the bytes that its collation compares, unless those are its own. */
+  def collationKey(text: StringType): Option[Expression] =
+    if (!text.typeName.contains("collate") || text.typeName.endsWith("UTF8_BINARY")) None
+    else { // by name, since Spark 3.5 has no collations
+      val key = Class.forName("org.apache.spark.sql.catalyst.expressions.CollationKey")
+      val input = BoundReference(0, text, nullable = false)
+      Some(key.getConstructor(classOf[Expression]).newInstance(input).asInstanceOf[Expression])
+    }
+}

@@ -1,0 +1,53 @@
+package sparksketch
+
+private[sparksketch] final class L0Sketch(private val lgRows: Int, seed: Long)
+    extends Sketch(Kind.L0Sketch, seed) {
+  import L0Sketch.Prime
+
+  private val cells = new Cells(Levels.Count << lgRows)
+
+  def add(hash: Long, input: Input): Unit = {
+    val fingerprint = (Hashes.mix(hash) >>> 4) + 1
+    val term = if (input.weight == 1) fingerprint else {
+      val weight = Math.floorMod(input.weight, Prime)
+      val low = fingerprint * weight // 2^61 is 1, so the product's 61-bit digits add up
+      reduce((low & Prime) + (Math.multiplyHigh(fingerprint, weight) << 3 | low >>> 61))
+    }
+    addTo(Levels.of(hash) << lgRows | Levels.row(hash, lgRows), term)
+  }
+
+  protected def absorb(sketch: Sketch): Unit = {
+    val other = sketch.asInstanceOf[L0Sketch]
+    checkMatch("rows", 1L << lgRows, 1L << other.lgRows)
+    other.cells.nonzero.foreach(cell => addTo(cell, other.cells(cell)))
+  }
+
+  def estimate: Double = {
+    val hits = new Array[Int](Levels.Count)
+    cells.nonzero.foreach(cell => hits(cell >> lgRows) += 1)
+    Levels.estimate(hits, 1 << lgRows, dithered = false)
+  }
+
+  def nbytes: Long = 64 + cells.nbytes
+
+  protected def write(out: Writer): Unit = {
+    out.count(lgRows)
+    cells.write(out)
+  }
+
+  private def addTo(cell: Int, term: Long): Unit = cells(cell) = reduce(cells(cell) + term)
+
+  /** For x below twice the prime. Without a branch, which would be a coin toss. */
+  private def reduce(x: Long): Long = x - Prime + (((x - Prime) >> 63) & Prime)
+}
+
+private[sparksketch] object L0Sketch {
+  final val Prime = (1L << 61) - 1
+  final val MaxLgRows = 19
+
+  def read(in: Reader, seed: Long): L0Sketch = {
+    val sketch = new L0Sketch(Levels.readLgRows(in, MaxLgRows), seed)
+    sketch.cells.read(in, 1, Prime - 1)
+    sketch
+  }
+}

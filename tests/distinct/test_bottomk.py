@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from benchmarks.trials import Score
+from sparksketch import BottomK
+
+
+@pytest.mark.parametrize("shared", [50, 2000, 19_000])
+def test_set_algebra_is_unbiased_and_covered(shared):
+    """300 seeds: each limit is four standard errors away."""
+    pairs = [
+        (
+            BottomK(512, seed).add_batch(np.arange(20_000)),
+            BottomK(1024, seed).add_batch(np.arange(30_000) + 20_000 - shared),
+        )
+        for seed in range(300)
+    ]
+    truths = {"intersect_size": shared, "difference_size": 20_000 - shared}
+    for method, truth in (truths | {"jaccard": shared / (50_000 - shared)}).items():
+        score = Score.of((getattr(a, method)(b) for a, b in pairs), truth)
+        assert score.coverage >= 0.9 and abs(score.bias) < 4 * score.rmse / 300**0.5, method
+
+
+def test_disjoint_and_empty_sets():
+    a, b = BottomK(64).add_batch(range(9000)), BottomK(64).add_batch(range(-9000, 0))
+    assert a.intersect_size(b)[:2] == (0, 0) and a.intersect_size(b).upper > 0
+    assert a.difference_size(a).value == 0 and a.jaccard(a).value == 1
+    assert BottomK().jaccard(BottomK()) == (1, 1, 1)
+    assert a.intersect_size(BottomK()).value == 0

@@ -1,0 +1,78 @@
+"""What the distinct counters have in common."""
+
+import functools
+import random
+
+import numpy as np
+import pytest
+
+import sparksketch as sk
+from benchmarks.trials import Score
+
+COUNTERS = [sk.FlajoletMartin, sk.HyperLogLog, sk.MinHashFM, sk.BottomK]
+
+
+@pytest.mark.parametrize("counter", COUNTERS)
+@pytest.mark.parametrize("n", [0, 1, 2, 10, 100, 256])
+def test_small_counts_are_exact(counter, n):
+    assert counter().add_batch(list(range(n)) * 2).bounds() == (n, n, n)
+
+
+@pytest.mark.parametrize("counter", [*COUNTERS, sk.L0Sketch, sk.CountSketch])
+def test_any_partitioning_and_order_give_the_same_bytes(counter):
+    stored = set()
+    for count in 1, 3, 60:
+        parts = [counter().add_batch(piece) for piece in np.array_split(np.arange(600), count)]
+        random.Random(count).shuffle(parts)
+        stored.add(functools.reduce(counter.merge, parts).to_bytes())
+    assert len(stored) == 1
+
+
+@pytest.mark.parametrize(
+    ("counter", "small", "large"),
+    [(sk.FlajoletMartin, 0.2, 0.01), (sk.FlajoletMartin, 0.04, 0.02), (sk.HyperLogLog, 0.1, 0.02), (sk.BottomK, 16, 64)],
+)  # fmt: skip
+@pytest.mark.parametrize(("few", "many"), [(0, 3), (3, 40), (100, 300), (5, 50_000), (50_000, 9)])
+def test_different_sizes_merge_to_the_smaller(counter, small, large, few, many):
+    a, b = range(few), range(few // 2, few // 2 + many)
+    expected = counter(small).add_batch([*a, *b]).to_bytes()
+    coarse, fine = counter(small).add_batch(a), counter(large).add_batch(b)
+    before = fine.to_bytes()
+    assert counter(small).merge(coarse).merge(fine).to_bytes() == expected
+    assert fine.to_bytes() == before
+    assert fine.merge(coarse).to_bytes() == expected
+
+
+def test_a_mismatch_names_both_sides():
+    assert sk.FlajoletMartin(seed=7).add(1).merge(sk.FlajoletMartin(seed=7).add(2)).finish() == 2
+    with pytest.raises(sk.MergeError, match=r"seed 7 with one of seed 8"):
+        sk.FlajoletMartin(seed=7).merge(sk.FlajoletMartin(seed=8))
+    with pytest.raises(sk.MergeError, match=r"FlajoletMartin.* with HyperLogLog"):
+        sk.FlajoletMartin().merge(sk.HyperLogLog())
+    with pytest.raises(sk.MergeError, match=r"rows 1024 with one of rows 4096"):
+        sk.L0Sketch().merge(sk.L0Sketch(0.01))
+
+
+@pytest.mark.parametrize(
+    ("counter", "change", "rsd"),
+    [(sk.FlajoletMartin, 256, 0.0102), (sk.HyperLogLog, 1024, 0.0082), (sk.MinHashFM, 256, 0.0313), (sk.BottomK, 4096, 0.0157)],
+)  # fmt: skip
+def test_there_is_no_spike_where_the_form_changes(counter, change, rsd):
+    """200 seeds. The limits are over four standard errors from the theory."""
+    for n in change - 1, change, change + 1, change + change // 8, 2 * change:
+        score = Score.of((counter(seed=s).add_batch(np.arange(n)).bounds() for s in range(200)), n)
+        assert score.rmse < 1.2 * rsd and abs(score.bias) < 0.3 * rsd and score.coverage > 0.88
+
+
+def test_the_textbook_minhash_is_one_over_z_less_one():
+    sketch = sk.MinHashFM(1).add_batch(range(1000))
+    assert sketch.finish() == round(2**64 / int(sketch._table[0, 0]) - 1)
+    score = Score.of(
+        (sk.MinHashFM(1, seed=s).add_batch(range(100)).bounds() for s in range(400)), 100
+    )
+    assert score.coverage > 0.9
+
+
+def test_weights_are_refused():
+    with pytest.raises(sk.InputError, match="FlajoletMartin takes no weights"):
+        sk.FlajoletMartin().add_batch([1], weights=[1])

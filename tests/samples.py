@@ -1,0 +1,76 @@
+"""A stored sketch of every kind in each of its internal forms."""
+
+import datetime as dt
+import zlib
+from decimal import Decimal
+
+import pyarrow as pa
+
+import sparksketch as sk
+from tests.custom import Stats
+
+UTC = dt.timezone.utc
+
+EVERY_TYPE = [
+    *(0, -1, 2**63 - 1, -(2**63), 2**63, 10**19, 2**200, 1.5, float("inf"), 1e300),
+    *(Decimal("1.50"), Decimal("-1234567890123456789012345.678"), "", "naïve ☃" * 9, b"\xfe", True),
+    *(dt.date(2024, 2, 29), dt.datetime(2024, 2, 29, 1, 2, 3, 4), dt.time(1, 2, 3)),
+    *(dt.datetime(1969, 1, 1, tzinfo=UTC), dt.timedelta(days=-1, microseconds=1)),
+    *(pa.MonthDayNano([1, 2, 3004]), [], [1, None], (1, ("a", None)), {"b": [2], "a": None}),
+]
+
+_FEW, _MANY = list(range(-1, 3)), [n * n % 1009 for n in range(3000)]
+_SIGNED = [n % 5 - 1 for n in range(3000)]
+
+SAMPLES = {
+    "fm-empty": lambda: sk.FlajoletMartin(),
+    "fm-exact": lambda: sk.FlajoletMartin(seed=7).add_batch(EVERY_TYPE),
+    "fm-table": lambda: sk.FlajoletMartin(0.02, seed=-7).add_batch(range(50_000)),
+    "fm-narrow": lambda: sk.FlajoletMartin(0.2).add_batch(_MANY),
+    "minhash-exact": lambda: sk.MinHashFM(16).add_batch(_FEW),
+    "minhash-table": lambda: sk.MinHashFM(8, 3).add_batch(_MANY),
+    "hll-exact": lambda: sk.HyperLogLog().add_batch(_FEW),
+    "hll-table": lambda: sk.HyperLogLog(0.1).add_batch(_MANY),
+    "bottomk-exact": lambda: sk.BottomK().add_batch(_FEW),
+    "bottomk-full": lambda: sk.BottomK(16).add_batch(_MANY),
+    "l0-sparse": lambda: sk.L0Sketch().add_batch(_FEW, [1, -2, 2**62, 4]),
+    "l0-dense": lambda: sk.L0Sketch(0.2).add_batch(_MANY, _SIGNED),
+    "morris-empty": lambda: sk.Morris(),
+    "morris-counting": lambda: sk.Morris(2, 4, 3, seed=1).add_batch(_MANY),
+    "count-sparse": lambda: sk.CountSketch().add_batch(_FEW, [1, -2, 2**62, 4]),
+    "count-tracking": lambda: sk.CountSketch(16, 3, track=4).add_batch(_MANY, _SIGNED),
+    "frequent-exact": lambda: sk.MisraGries(30).add_batch(EVERY_TYPE),
+    "frequent-cut": lambda: sk.MisraGries(3, 8).add_batch(_MANY).add_batch([4] * 500),
+    "majority": lambda: sk.Majority().add_batch(list("abacada")),
+    "ams-exact": lambda: sk.AmsMoment(3, 4, 3, seed=1).add_batch(_FEW),
+    "ams-sampled": lambda: sk.AmsMoment(3, 4, 3, seed=1).add_batch(_MANY),
+    "moments-exact": lambda: sk.Moments().add_batch(_FEW * 2),
+    "moments-cut": lambda: sk.Moments(1.5, 16).add_batch(_MANY[:400]),
+    "sample-empty": lambda: sk.Reservoir(),
+    "sample-full": lambda: sk.Reservoir(8, seed=1).add_batch(EVERY_TYPE),
+    "custom": lambda: Stats().add_batch([1, 2.5]),
+}
+NATIVE = [n for n in SAMPLES if not n.startswith(("minhash", "hll", "morris", "ams", "custom"))]
+
+
+def reseal(body):
+    return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
+
+
+def forgeries(data, random, count):
+    """Damage that the checksum does not reveal, since it is computed afresh."""
+    for _ in range(count):
+        body = bytearray(data[:-4])
+        at = random.randrange(3, len(body) if random.random() < 0.5 else min(len(body), 24))
+        match random.randrange(5):
+            case 0:
+                body[at] ^= 1 << random.randrange(8)
+            case 1:
+                body[at] = random.choice([0, 1, 0x7F, 0x80, 0xFF])
+            case 2:
+                del body[max(at, 5) :]
+            case 3:
+                body[at:at] = b"\xff" * random.randrange(1, 10)
+            case 4:
+                body.append(random.randrange(256))
+        yield reseal(body)

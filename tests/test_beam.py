@@ -1,0 +1,78 @@
+import pytest
+
+import sparksketch as sk
+from tests.engines import ROWS, SKETCHES, check, values_of
+
+beam = pytest.importorskip("apache_beam")
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner  # noqa: E402
+
+from sparksketch.beam import CombineShards, SketchCombineFn  # noqa: E402
+
+COLLECTED = []  # the runner works in this process
+
+
+def collect(element):
+    COLLECTED.append(element)
+
+
+def run(elements, *transforms):
+    COLLECTED.clear()
+    with beam.Pipeline(FnApiRunner()) as pipeline:  # the default runner downloads a binary
+        collection = pipeline | beam.Create(elements)
+        for n, transform in enumerate([*transforms, beam.Map(collect)]):
+            collection |= str(n) >> transform
+    return list(COLLECTED)
+
+
+@pytest.mark.parametrize("name", SKETCHES)
+def test_globally_and_per_key_with_fan_out(name):
+    sketch = SKETCHES[name]
+    if isinstance(sketch, sk.AmsMoment):
+        globally, per_key = CombineShards(sketch), CombineShards(sketch, per_key=True)
+    else:
+        globally = beam.CombineGlobally(SketchCombineFn(sketch))
+        per_key = beam.CombinePerKey(SketchCombineFn(sketch)).with_hot_key_fanout(4)
+    (answer,) = run([value for _, value in ROWS], globally)
+    check(name, answer, values_of("all"))
+    answers = dict(run(ROWS, per_key))
+    assert set(answers) == {"a", "b", None}
+    for key, answer in answers.items():
+        check(name, answer, values_of(key))
+
+
+def test_sliding_windows_weights_and_no_input():
+    stamped = beam.Map(lambda n: beam.window.TimestampedValue((n % 25, 2), n))
+    windows = beam.WindowInto(beam.window.SlidingWindows(20, 10))
+    f2 = beam.CombineGlobally(SketchCombineFn(sk.Moments(), weighted=True))
+    assert sorted(run(range(30), stamped, windows, f2.without_defaults())) == [40, 40, 80, 80]
+    assert run([], beam.CombineGlobally(SketchCombineFn(sk.FlajoletMartin()))) == [0]
+
+
+def test_beam_and_spark_sql_merge_each_others_sketches(spark):
+    to_bytes = SketchCombineFn(sk.FlajoletMartin(), as_bytes=True)
+    (from_beam,) = run(range(20_000), beam.CombineGlobally(to_bytes))
+    query = f"SELECT s, sketch_merge(s, X'{from_beam.hex()}') FROM (SELECT fm_sketch_agg(id) s FROM range(9000, 30000))"
+    from_spark, merged_by_spark = spark.sql(query).first()
+    merge = SketchCombineFn(sk.Merged(sk.FlajoletMartin()), as_bytes=True)
+    (merged_by_beam,) = run([from_beam, None, bytes(from_spark)], beam.CombineGlobally(merge))
+    assert (
+        merged_by_beam == merged_by_spark == sk.FlajoletMartin().add_batch(range(30_000)).to_bytes()
+    )
+
+
+def test_only_the_first_accumulator_changes_and_extracting_changes_none():
+    fn = SketchCombineFn(sk.MisraGries())
+    a = fn.add_input(fn.create_accumulator(), "a")
+    b = fn.add_input(fn.add_inputs(fn.create_accumulator(), ["b"]), "b")
+    merged = fn.add_input(fn.merge_accumulators([a, b]), "b")
+    assert (
+        fn.extract_output(merged) == fn.extract_output(merged) == [("b", 3, 3, 3), ("a", 1, 1, 1)]
+    )
+    coder = fn.get_accumulator_coder()
+    assert coder.encode(b) == sk.MisraGries().add("b", 2).to_bytes()
+    assert fn.extract_output(coder.decode(coder.encode(b))) == [("b", 2, 2, 2)]
+
+
+def test_ams_is_sent_to_the_transform_that_routes():
+    with pytest.raises(sk.ParameterError, match="CombineShards"):
+        SketchCombineFn(sk.AmsMoment())
