@@ -123,6 +123,23 @@ def _build(tag: Tag, content: Any) -> Any:
     return content
 
 
+def as_text(item: Any) -> str:
+    """Much as Spark casts to STRING, with instants in UTC and bytes in hexadecimal."""
+    if isinstance(item, str):
+        return item.encode(errors="surrogateescape").decode(errors="replace")
+    if item is None or isinstance(item, bool):
+        return {None: "null", True: "true", False: "false"}[item]
+    if isinstance(item, bytes):
+        return item.hex().upper()
+    if isinstance(item, tuple | list):
+        return ("{%s}" if isinstance(item, tuple) else "[%s]") % ", ".join(map(as_text, item))
+    if isinstance(item, dict):
+        return "{" + ", ".join(f"{as_text(k)} -> {as_text(v)}" for k, v in item.items()) + "}"
+    if isinstance(item, dt.datetime):
+        return item.isoformat(" ").replace("+00:00", "Z")
+    return {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}.get(str(item), str(item))
+
+
 def as_key(value: Any) -> Any:
     """A map's key in a form that a dict takes: lists become tuples."""
     return tuple(map(as_key, value)) if isinstance(value, list | tuple) else value

@@ -75,3 +75,10 @@ def flights(spark, flights_csv, tmp_path_factory):
     frame = spark.read.parquet(path)
     frame.createOrReplaceTempView("flights")
     return frame
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"spark", "either"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.spark)

@@ -99,13 +99,12 @@ class BottomK(Builtin):
         """The intersection as a share of the union; 1 for two empty sets."""
         mine, shared, threshold = self._samples(other)
         union = len(mine) + len(other._samples(self)[0]) - shared
-        z, share = z_score(miss_rate(confidence)), shared / union if union else 1.0
-        if threshold == _HASH_RANGE or union == 0:
-            return Estimate(share, share, share)
-        # Wilson's interval, widened by half a sampled value to hold its level at the extremes.
-        centre = (shared + z * z / 2) / (union + z * z)
-        reach = (z * math.sqrt(shared * (1 - share) + z * z / 4) + 0.5) / (union + z * z)
-        return Estimate(share, max(0.0, centre - reach), min(1.0, centre + reach))
+        return _share(shared, union, threshold, confidence)
+
+    def containment(self, other: BottomK, confidence: float = 0.95) -> Estimate:
+        """The share of this one's values that are also in `other`; 1 if it has none."""
+        mine, shared, threshold = self._samples(other)
+        return _share(shared, len(mine), threshold, confidence)
 
     @property
     def nbytes(self) -> int:
@@ -159,3 +158,13 @@ def _scaled_count(sampled: int, threshold: int, confidence: float) -> Estimate:
     limits = gamma_quantile(sampled, -z) if sampled else 0.0, gamma_quantile(sampled + 1, z)
     lower, upper = ((sampled + (n - sampled) * math.sqrt(1 - rate)) / rate for n in limits)
     return count_estimate(min(sampled / rate, CEILING), max(sampled, lower), upper)
+
+
+def _share(hits: int, sampled: int, threshold: int, confidence: float) -> Estimate:
+    z, share = z_score(miss_rate(confidence)), hits / sampled if sampled else 1.0
+    if threshold == _HASH_RANGE:
+        return Estimate(share, share, share)
+    # Wilson's interval, widened by half a sampled value to hold its level at the extremes.
+    centre = (hits + z * z / 2) / (sampled + z * z)
+    reach = (z * math.sqrt(hits * (1 - share) + z * z / 4) + 0.5) / (sampled + z * z)
+    return Estimate(share, max(0.0, centre - reach), min(1.0, centre + reach))

@@ -47,6 +47,11 @@ class FrequentItems(Builtin):
         return self._summary.total
 
     @property
+    def max_error(self) -> int:
+        """The most by which any count falls short, and the most that a value left out can have."""
+        return self._summary.decrement
+
+    @property
     def nbytes(self) -> int:
         return self._summary.nbytes
 

@@ -1,6 +1,5 @@
 """Spark's types on the way to a Python worker and back."""
 
-import datetime as dt
 import functools
 import re
 from typing import Any
@@ -11,6 +10,7 @@ from pyspark.sql import types as T
 
 from sparksketch.batch import Collated
 from sparksketch.errors import InputError
+from sparksketch.items import as_text
 
 ColumnOrName = Column | str
 
@@ -56,23 +56,6 @@ def conform(value: Any, data_type: T.DataType) -> Any:
     if isinstance(data_type, T.DoubleType | T.FloatType):
         return float(value)
     return value
-
-
-def as_text(item: Any) -> str:
-    """Much as Spark casts to STRING, with instants in UTC and bytes in hexadecimal."""
-    if isinstance(item, str):
-        return item.encode(errors="surrogateescape").decode(errors="replace")
-    if item is None or isinstance(item, bool):
-        return {None: "null", True: "true", False: "false"}[item]
-    if isinstance(item, bytes):
-        return item.hex().upper()
-    if isinstance(item, tuple | list):
-        return ("{%s}" if isinstance(item, tuple) else "[%s]") % ", ".join(map(as_text, item))
-    if isinstance(item, dict):
-        return "{" + ", ".join(f"{as_text(k)} -> {as_text(v)}" for k, v in item.items()) + "}"
-    if isinstance(item, dt.datetime):
-        return item.isoformat(" ").replace("+00:00", "Z")
-    return {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}.get(str(item), str(item))
 
 
 def check_type(type_name: str) -> None:

@@ -16,7 +16,9 @@ def test_set_algebra_is_unbiased_and_covered(shared):
         for seed in range(300)
     ]
     truths = {"intersect_size": shared, "difference_size": 20_000 - shared}
-    for method, truth in (truths | {"jaccard": shared / (50_000 - shared)}).items():
+    for method, truth in (
+        truths | {"jaccard": shared / (50_000 - shared), "containment": shared / 20_000}
+    ).items():
         score = Score.of((getattr(a, method)(b) for a, b in pairs), truth)
         assert score.coverage >= 0.9 and abs(score.bias) < 4 * score.rmse / 300**0.5, method
 

@@ -1,0 +1,8 @@
+"""`sparksketch join-size` for spark-submit. It takes the same flags; see --help."""
+
+import sys
+
+from sparksketch.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main(["join-size", *sys.argv[1:]]))

@@ -1,0 +1,5 @@
+import sys
+
+from sparksketch.cli import main
+
+sys.exit(main())

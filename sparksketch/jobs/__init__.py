@@ -1,0 +1,1 @@
+"""The commands of `sparksketch`. Their flags are public; these modules are not."""

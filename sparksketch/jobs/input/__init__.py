@@ -1,0 +1,1 @@
+"""The one reader that all jobs share."""
