@@ -66,16 +66,17 @@ def _start(name: str, master: str | None, verbose: bool) -> Any:
             os.environ["SPARK_SUBMIT_OPTS"] = os.environ.get("SPARK_SUBMIT_OPTS", "") + option
     SparkContext._ensure_initialized()
     jvm: Any = SparkContext._jvm
-    if quiet and not any(
-        map(jvm.System.getProperty, ("log4j.configurationFile", "log4j2.configurationFile"))
-    ):
-        jvm.org.apache.logging.log4j.core.config.Configurator.reconfigure(
-            jvm.java.net.URI(log_settings.as_uri())
-        )
+    chosen = map(jvm.System.getProperty, ("log4j.configurationFile", "log4j2.configurationFile"))
+    if quiet and not any(chosen):
+        # Spark loads its own defaults when it first logs, so that has to come before ours.
+        getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").initializeLogIfNecessary(False, True)
+        configurator = jvm.org.apache.logging.log4j.core.config.Configurator
+        configurator.reconfigure(jvm.java.net.URI(log_settings.as_uri()))
     for logger in "SQLQueryContextLogger", "DataFrameQueryContextLogger":
         logging.getLogger(logger).disabled = not verbose
 
     conf = SparkConf().setAppName(f"sparksketch {name}")
+    conf.set("spark.ui.showConsoleProgress", "false")  # it would garble our own progress lines
     conf.setMaster(master or conf.get("spark.master") or "local[*]")
     settings = default_settings()
     if str(conf.get("spark.master")).startswith("local"):

@@ -65,4 +65,6 @@ def register_udf(spark: Any, name: str, udf: Any, usage: str) -> None:
     info = catalyst.expressions.ExpressionInfo(
         "sparksketch.functions", None, name, usage, "", "", "", "", "", "", "python_udf"
     )
-    registry.registerFunction(identifier, info, registry.lookupFunctionBuilder(identifier).get())
+    builder = registry.lookupFunctionBuilder(identifier).get()
+    registry.dropFunction(identifier)  # or Spark warns of the replacement
+    registry.registerFunction(identifier, info, builder)

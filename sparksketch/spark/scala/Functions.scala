@@ -41,7 +41,7 @@ private[sparksketch] final class Aggregate(
     }.flatten
     val constants = Constants(values, values.get("seed").fold(scala.util.Random.nextLong())(_.toLong))
     val aggregate = SketchAggregate(name, constants, passed(Col) +: weight)
-    aggregate.newFeeder // refuses a type that has no hash
+    new Hashing(0).hasher(passed(Col).dataType) // refuses a type that has no hash
     aggregate.zero() // refuses a size out of range
     aggregate
   }

@@ -2,7 +2,7 @@ package sparksketch
 
 import org.apache.spark.TaskContext
 import org.apache.spark.sql.catalyst.InternalRow
-import org.apache.spark.sql.catalyst.expressions._
+import org.apache.spark.sql.catalyst.expressions.Expression
 import org.apache.spark.sql.catalyst.expressions.aggregate.TypedImperativeAggregate
 import org.apache.spark.sql.types.DataType
 
@@ -23,8 +23,7 @@ case class SketchAggregate(
   @transient private lazy val function = Functions.aggregate(name)
   @transient private lazy val newSketch = function.sketch(constants)
   @transient private lazy val items = Items.of(children.head.dataType)
-  @transient private lazy val feeder = newFeeder
-  @transient private lazy val arguments = MutableProjection.create(children)
+  @transient private lazy val feeder = new Feeder(children, seed)
   @transient private var sketchesMade = 0L
 
   override def prettyName: String = name
@@ -40,13 +39,12 @@ case class SketchAggregate(
     newSketch(Hashes.mix(partition + sketchesMade))
   }
 
-  private[sparksketch] def newFeeder: Feeder =
-    new Feeder(children.map(_.dataType), constants.seed.getOrElse(0L))
+  def seed: Long = constants.seed.getOrElse(0L)
 
   override def createAggregationBuffer(): AnyRef = zero()
 
   override def update(buffer: AnyRef, row: InternalRow): AnyRef = {
-    feeder.addRow(buffer.asInstanceOf[Sketch], arguments(row), 0)
+    feeder.addRow(buffer.asInstanceOf[Sketch], row)
     buffer
   }
 

@@ -8,7 +8,7 @@ import org.apache.spark.sql.catalyst.analysis.FunctionRegistry
 class SketchExtensions extends (SparkSessionExtensions => Unit) {
   override def apply(extensions: SparkSessionExtensions): Unit = {
     injectFunctions(extensions)
-    //PLANNER
+    extensions.injectPlannerStrategy(new PartialSketchStrategy(_))
   }
 
   /**

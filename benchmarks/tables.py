@@ -1,0 +1,56 @@
+"""The Spark session and the generated Parquet tables that the benchmarks read."""
+
+import functools
+import os
+import sys
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+import sparksketch
+from benchmarks.timing import RESULTS
+
+ROWS = 40_000_000
+_FILES = 8
+
+#: `u` has 10M distinct values and `s` is its text. `z` follows Zipf's law with exponent 1.2.
+_COLUMNS = (
+    "pmod(xxhash64(id), 10000000) AS u",
+    "concat('user-', pmod(xxhash64(id), 10000000)) AS s",
+    "int(pmod(xxhash64(id, 1), 100)) AS g100",
+    "int(pmod(xxhash64(id, 2), 100000)) AS g100k",
+    "concat('page-', pmod(xxhash64(id, 3), 1000)) AS page",
+    "concat('item-', bigint(pow((pmod(xxhash64(id, 4), 1000000000) + 1e6) / 1.001e9, -5))) AS z",
+)
+
+
+@functools.cache
+def session(heap: str = "4g") -> Any:
+    """Spark's defaults but for the heap, with the view `t` of 40M rows."""
+    os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
+    spark = (
+        SparkSession.builder.master("local[2]")
+        .config("spark.driver.memory", os.environ.get("BENCH_HEAP", heap))
+        .config("spark.driver.bindAddress", "127.0.0.1")
+        .config("spark.ui.enabled", "false")
+        .config("spark.ui.showConsoleProgress", "false")
+        .getOrCreate()
+    )
+    spark.sparkContext.setLogLevel("ERROR")
+    sparksketch.register(spark, engine="native")
+    generated(spark, "t", ROWS, *_COLUMNS)
+    return spark
+
+
+def generated(spark: Any, view: str, rows: int, *columns: str) -> None:
+    """Writes the table once, and makes it a view."""
+    path = RESULTS / view
+    if not (path / "_SUCCESS").exists():
+        source = spark.range(0, rows, 1, max(1, _FILES * rows // ROWS)).selectExpr(*columns)
+        source.write.parquet(str(path), mode="overwrite")
+    spark.read.parquet(str(path)).createOrReplaceTempView(view)
+
+
+def query(sql: str) -> Any:
+    """A function that runs the whole query and discards its rows."""
+    return lambda: session().sql(sql).write.format("noop").mode("overwrite").save()

@@ -1,0 +1,166 @@
+package sparksketch
+
+import java.util.Arrays
+
+import org.apache.spark.TaskContext
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions._
+import org.apache.spark.sql.catalyst.expressions.BindReferences.{bindReference, bindReferences}
+import org.apache.spark.sql.catalyst.expressions.aggregate.{AggregateExpression, Count}
+import org.apache.spark.sql.catalyst.expressions.aggregate.DeclarativeAggregate
+import org.apache.spark.sql.vectorized.ColumnarBatch
+
+/** One aggregate's state in every group, by the numbers of a `GroupIndex`. */
+private[sparksketch] abstract class GroupStates {
+  /** Starts the groups from `from` until `until`. */
+  def open(from: Int, until: Int): Unit
+
+  def update(group: Int, row: InternalRow): Unit
+
+  def update(groups: Array[Int], batch: ColumnarBatch): Unit = {
+    var i = 0
+    while (i < batch.numRows) { update(groups(i), batch.getRow(i)); i += 1 }
+  }
+
+  /** The heap that all groups take, given that only the first `count` of `touched` have changed. */
+  def nbytes(touched: Array[Int], count: Int): Long
+
+  /** Moves the group's state into `out` from `at`, as Spark's own buffer. Returns the next field. */
+  def take(group: Int, out: InternalRow, at: Int): Int
+}
+
+private[sparksketch] object GroupStates {
+  def supports(call: AggregateExpression): Boolean = call.aggregateFunction match {
+    case _: SketchAggregate | _: DeclarativeAggregate => true
+    case _ => false
+  }
+
+  def apply(call: AggregateExpression, input: Seq[Attribute]): GroupStates = call.aggregateFunction match {
+    case sketch: SketchAggregate => new Sketches(sketch, call.filter, input)
+    case Count(values) if call.filter.isEmpty && values.forall(isPlain) =>
+      new Counts(values.filter(_.nullable).map(bindReference(_, input).asInstanceOf[BoundReference].ordinal))
+    case other => new Buffers(other.asInstanceOf[DeclarativeAggregate], call.filter, input)
+  }
+
+  private def isPlain(value: Expression) = value.isInstanceOf[Attribute] || value == Literal(1)
+
+  private def capacity(groups: Int) = Integer.highestOneBit(groups) * 2
+
+  /** States whose size varies, and is measured again after they change. */
+  private abstract class Measured extends GroupStates {
+    private var sizes = Array.emptyIntArray
+    private var total = 0L
+
+    protected def sizeOf(group: Int): Long
+
+    protected def resize(capacity: Int): Unit
+
+    protected def start(group: Int): Unit
+
+    final def open(from: Int, until: Int): Unit = {
+      if (from == 0 || until > sizes.length) {
+        sizes = Arrays.copyOf(if (from == 0) Array.emptyIntArray else sizes, capacity(until))
+        resize(sizes.length)
+      }
+      if (from == 0) total = 0
+      for (group <- from until until) start(group)
+    }
+
+    final def nbytes(touched: Array[Int], count: Int): Long = {
+      var i = 0
+      while (i < count) {
+        val group = touched(i)
+        val size = math.min(sizeOf(group), Int.MaxValue.toLong).toInt
+        total += size - sizes(group)
+        sizes(group) = size
+        i += 1
+      }
+      total + 12L * sizes.length
+    }
+  }
+
+  private final class Sketches(function: SketchAggregate, filter: Option[Expression], input: Seq[Attribute])
+      extends Measured {
+    private val feeder = new Feeder(bindReferences(function.children, input), function.seed)
+    private val passes = filter.map(Predicate.create(_, input)).orNull
+    private var sketches = new Array[Sketch](0)
+    if (passes != null) passes.initialize(TaskContext.getPartitionId())
+
+    protected def sizeOf(group: Int): Long = sketches(group).nbytes
+    protected def resize(capacity: Int): Unit = sketches = Arrays.copyOf(sketches, capacity)
+    protected def start(group: Int): Unit = sketches(group) = function.zero()
+
+    def update(group: Int, row: InternalRow): Unit =
+      if (passes == null || passes.eval(row)) feeder.addRow(sketches(group), row)
+
+    override def update(groups: Array[Int], batch: ColumnarBatch): Unit =
+      if (passes == null && feeder.readsColumns) feeder.addBatch(sketches, groups, batch)
+      else super.update(groups, batch)
+
+    def take(group: Int, out: InternalRow, at: Int): Int = {
+      out.update(at, sketches(group).toBytes)
+      sketches(group) = null
+      at + 1
+    }
+  }
+
+  /** Counts the rows in which none of these columns is NULL. */
+  private final class Counts(required: Seq[Int]) extends GroupStates {
+    private val columns = required.toArray
+    private var counts = Array.emptyLongArray
+
+    def open(from: Int, until: Int): Unit =
+      if (from == 0) counts = new Array[Long](capacity(until))
+      else if (until > counts.length) counts = Arrays.copyOf(counts, capacity(until))
+
+    def update(group: Int, row: InternalRow): Unit = {
+      var i = 0
+      while (i < columns.length && !row.isNullAt(columns(i))) i += 1
+      if (i == columns.length) counts(group) += 1
+    }
+
+    override def update(groups: Array[Int], batch: ColumnarBatch): Unit =
+      if (columns.exists(batch.column(_).hasNull)) super.update(groups, batch)
+      else {
+        var i = batch.numRows
+        while (i > 0) { i -= 1; counts(groups(i)) += 1 }
+      }
+
+    def nbytes(touched: Array[Int], count: Int): Long = 8L * counts.length
+
+    def take(group: Int, out: InternalRow, at: Int): Int = {
+      out.setLong(at, counts(group))
+      at + 1
+    }
+  }
+
+  /** Sum, min, avg and the like, run by Spark's own expressions so that they behave the same. */
+  private final class Buffers(function: DeclarativeAggregate, filter: Option[Expression], input: Seq[Attribute])
+      extends Measured {
+    private val fields = function.aggBufferAttributes
+    private val types = fields.map(_.dataType)
+    private val initial = MutableProjection.create(function.initialValues)
+    private val step = MutableProjection.create(
+      function.updateExpressions.zip(fields).map { case (next, now) => filter.fold(next)(If(_, next, now)) },
+      fields ++ input)
+    private val measure = if (types.forall(UnsafeRow.isFixedLength)) null else UnsafeProjection.create(types.toArray)
+    private val overhead = 40L + 48 * fields.length
+    private val joined = new JoinedRow
+    private var buffers = new Array[InternalRow](0)
+    step.initialize(TaskContext.getPartitionId())
+
+    protected def sizeOf(group: Int): Long =
+      overhead + (if (measure == null) 0 else 64 + measure(buffers(group)).getSizeInBytes)
+    protected def resize(capacity: Int): Unit = buffers = Arrays.copyOf(buffers, capacity)
+    protected def start(group: Int): Unit =
+      buffers(group) = initial.target(new SpecificInternalRow(types))(InternalRow.empty)
+
+    def update(group: Int, row: InternalRow): Unit = step.target(buffers(group))(joined(buffers(group), row))
+
+    def take(group: Int, out: InternalRow, at: Int): Int = {
+      for (i <- types.indices) out.update(at + i, buffers(group).get(i, types(i)))
+      buffers(group) = null
+      at + types.length
+    }
+  }
+}
