@@ -30,7 +30,9 @@ def session(heap: str = "4g") -> Any:
     os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     spark = (
         SparkSession.builder.master("local[2]")
-        .config("spark.driver.memory", os.environ.get("BENCH_HEAP", heap))
+        .config("spark.driver.memory", heap)
+        # Else whichever query first touches a page of the heap pays for it, and that varies widely.
+        .config("spark.driver.extraJavaOptions", f"-Xms{heap} -XX:+AlwaysPreTouch")
         .config("spark.driver.bindAddress", "127.0.0.1")
         .config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")

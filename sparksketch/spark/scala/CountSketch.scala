@@ -11,6 +11,8 @@ private[sparksketch] final class CountSketch private (
   private val factors = new Array[Long](3 * depth)
   for (i <- factors.indices) factors(i) = Hashes.mix(Hashes.mix(seed) + (i + 1) * Hashes.Golden)
 
+  override def keepsItems: Boolean = track > 0
+
   def add(hash: Long, input: Input): Unit = {
     val weight = checked(0, input.weight)
     var row = 0

@@ -3,7 +3,7 @@ package sparksketch
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions._
 import org.apache.spark.sql.types._
-import org.apache.spark.sql.vectorized.{ColumnarArray, ColumnarBatch, ColumnVector}
+import org.apache.spark.sql.vectorized.{ColumnarArray, ColumnVector}
 
 /** Adds Spark's rows to sketches. `arguments` are the value and any weight, bound to those rows. */
 private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long) {
@@ -11,8 +11,8 @@ private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long) 
   private val hashing = new Hashing(seed)
   private val hash = hashing.hasher(valueType)
   private val input = new Input(Items.of(valueType))
-  private val weighted = arguments.length > 1
   private val wholeWeights = arguments.last.dataType == LongType
+  val weighted: Boolean = arguments.length > 1
 
   // Plain columns are read where they are; anything else is computed into a row of its own.
   private val ordinals = arguments.collect { case column: BoundReference => column.ordinal }
@@ -33,60 +33,91 @@ private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long) 
     }
   }
 
-  /** Adds row i to `sketches(groups(i))`. Only if `readsColumns`. */
-  def addBatch(sketches: Array[Sketch], groups: Array[Int], batch: ColumnarBatch): Unit = {
-    val (rows, column) = (batch.numRows, batch.column(valueAt))
-    val weights = new ColumnarArray(batch.column(weightAt), 0, rows)
-    input.values = new ColumnarArray(column, 0, rows)
-    hashColumn(column, rows)
+  def logRow(log: HashLog, group: Int, source: InternalRow): Unit = {
+    val row = if (readsColumns) source else compute(source)
+    if (!row.isNullAt(valueAt)) log.append(group, hash(row, valueAt))
+  }
+
+  /** Adds the i-th row to `sketches(groups(i))`. This and `logBatch` need `readsColumns`. */
+  def addBatch(sketches: Array[Sketch], groups: Array[Int], rows: Selection): Unit = {
+    val column = hashColumn(rows)
     val all = !column.hasNull && !weighted
-    var i = 0
-    while (i < rows) {
-      if (all || !column.isNullAt(i) && (!weighted || loadWeight(weights, i))) {
-        input.at = i
-        sketches(groups(i)).add(hashes(i), input)
+    if (all && !sketches(0).keepsItems) addHashes(sketches, groups, hashes, rows.count)
+    else {
+      val weights = new ColumnarArray(rows.batch.column(weightAt), 0, rows.batch.numRows)
+      var i = 0
+      while (i < rows.count) {
+        val at = rows.at(i)
+        if (all || !column.isNullAt(at) && (!weighted || loadWeight(weights, at))) {
+          input.at = at
+          sketches(groups(i)).add(hashes(i), input)
+        }
+        i += 1
       }
+    }
+  }
+
+  def logBatch(log: HashLog, groups: Array[Int], rows: Selection): Unit = {
+    val column = hashColumn(rows)
+    val nulls = column.hasNull
+    var i = 0
+    while (i < rows.count) {
+      if (!nulls || !column.isNullAt(rows.at(i))) log.append(groups(i), hashes(i))
       i += 1
     }
   }
+
+  /** For sketches that keep no items, and rows without weights. */
+  def addHashes(sketches: Array[Sketch], groups: Array[Int], values: Array[Long], count: Int): Unit =
+    if (count > 0) sketches(groups(0)).addEach(sketches, groups, values, count, input)
 
   /** A loop of its own for each common type, so that the JIT sees one kind of work in each. */
-  private def hashColumn(column: ColumnVector, rows: Int): Unit = {
-    if (hashes.length < rows) hashes = new Array[Long](rows)
-    if (dictionary.open(column)) hashDictionary(column, rows)
-    else if (valueType == LongType) hashLongs(column, rows)
-    else if (valueType == StringType) hashStrings(column, rows)
+  private def hashColumn(rows: Selection): ColumnVector = {
+    val column = rows.batch.column(valueAt)
+    input.values = new ColumnarArray(column, 0, rows.batch.numRows)
+    if (hashes.length < rows.count) hashes = new Array[Long](rows.at.length)
+    if (dictionary.open(column)) hashDictionary(column, rows.at, rows.count)
+    else if (valueType == LongType) hashLongs(column, rows.at, rows.count)
+    else if (valueType == StringType) hashStrings(column, rows.at, rows.count)
     else {
       var i = 0
-      while (i < rows) { if (!column.isNullAt(i)) hashes(i) = hash(input.values, i); i += 1 }
+      while (i < rows.count) {
+        if (!column.isNullAt(rows.at(i))) hashes(i) = hash(input.values, rows.at(i))
+        i += 1
+      }
     }
+    column
   }
 
-  private def hashLongs(column: ColumnVector, rows: Int): Unit = {
-    val (key, nulls, out) = (hashing.key(Tag.Integer), column.hasNull, hashes)
+  private def hashLongs(column: ColumnVector, at: Array[Int], count: Int): Unit = {
+    val key = hashing.key(Tag.Integer)
+    val nulls = column.hasNull
+    val out = hashes
     var i = 0
-    while (i < rows) {
-      if (!nulls || !column.isNullAt(i)) out(i) = XXH64.hashLong(column.getLong(i), key)
+    while (i < count) { if (!nulls || !column.isNullAt(at(i))) out(i) = column.getLong(at(i)); i += 1 }
+    i = 0
+    while (i < count) { out(i) = XXH64.hashLong(out(i), key); i += 1 } // which the JIT vectorises
+  }
+
+  private def hashStrings(column: ColumnVector, at: Array[Int], count: Int): Unit = {
+    val key = hashing.key(Tag.String)
+    val nulls = column.hasNull
+    val out = hashes
+    var i = 0
+    while (i < count) {
+      if (!nulls || !column.isNullAt(at(i))) out(i) = XXH64.hashUTF8String(column.getUTF8String(at(i)), key)
       i += 1
     }
   }
 
-  private def hashStrings(column: ColumnVector, rows: Int): Unit = {
-    val (key, nulls, out) = (hashing.key(Tag.String), column.hasNull, hashes)
+  private def hashDictionary(column: ColumnVector, at: Array[Int], count: Int): Unit = {
+    val cache = dictionary
+    val nulls = column.hasNull
     var i = 0
-    while (i < rows) {
-      if (!nulls || !column.isNullAt(i)) out(i) = XXH64.hashUTF8String(column.getUTF8String(i), key)
-      i += 1
-    }
-  }
-
-  private def hashDictionary(column: ColumnVector, rows: Int): Unit = {
-    val (cache, nulls) = (dictionary, column.hasNull)
-    var i = 0
-    while (i < rows) {
-      if (!nulls || !column.isNullAt(i)) {
-        val known = cache(i)
-        hashes(i) = if (known != 0) known else cache.remember(i, hash(input.values, i))
+    while (i < count) {
+      if (!nulls || !column.isNullAt(at(i))) {
+        val known = cache(at(i))
+        hashes(i) = if (known != 0) known else cache.remember(at(i), hash(input.values, at(i)))
       }
       i += 1
     }

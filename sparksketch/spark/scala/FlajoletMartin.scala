@@ -23,6 +23,17 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
       if (exact.size > rows / 16) spill()
     }
 
+  override def addEach(
+      sketches: Array[Sketch], groups: Array[Int], hashes: Array[Long], count: Int, input: Input): Unit = {
+    var i = 0
+    while (i < count) {
+      val sketch = sketches(groups(i)).asInstanceOf[FlajoletMartin]
+      // From this floor on so few values reach the table that a branch around it is predictable.
+      if (sketch.floor < 4 || (hashes(i) & ((1L << sketch.floor) - 1)) == 0) sketch.add(hashes(i), input)
+      i += 1
+    }
+  }
+
   protected def absorb(sketch: Sketch): Unit = {
     val other = sketch.asInstanceOf[FlajoletMartin]
     foldTo(other.lgRows)

@@ -5,7 +5,6 @@ import java.util.Arrays
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions._
 import org.apache.spark.sql.types.{DateType, IntegerType, LongType, TimestampNTZType, TimestampType}
-import org.apache.spark.sql.vectorized.{ColumnarBatch, ColumnVector}
 import org.apache.spark.unsafe.Platform
 
 /**
@@ -66,34 +65,40 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
       nullGroup
     }
 
-  def groupsOf(batch: ColumnarBatch, groups: Array[Int]): Unit =
+  def groupsOf(rows: Selection, groups: Array[Int]): Unit =
     if (global) ()
-    else if (column >= 0 && dictionary.open(batch.column(column))) byCodes(batch, batch.column(column), groups)
-    else if (whole) byNumbers(batch, batch.column(column), groups)
+    else if (column >= 0 && dictionary.open(rows.batch.column(column))) byCodes(rows, groups)
+    else if (whole) byNumbers(rows, groups)
     else {
       var i = 0
-      while (i < batch.numRows) { groups(i) = byBytes(batch.getRow(i)); i += 1 }
+      while (i < rows.count) { groups(i) = byBytes(rows.row(i)); i += 1 }
     }
 
-  private def byCodes(batch: ColumnarBatch, vector: ColumnVector, groups: Array[Int]): Unit = {
-    val (rows, nulls) = (batch.numRows, vector.hasNull)
+  private def byCodes(rows: Selection, groups: Array[Int]): Unit = {
+    val vector = rows.batch.column(column)
+    val at = rows.at
+    val count = rows.count
+    val nulls = vector.hasNull
     var i = 0
-    while (i < rows) {
-      groups(i) = if (nulls && vector.isNullAt(i)) groupOf(batch.getRow(i)) else {
-        val known = dictionary(i)
-        (if (known != 0) known else dictionary.remember(i, groupOf(batch.getRow(i)) + 1L)).toInt - 1
+    while (i < count) {
+      groups(i) = if (nulls && vector.isNullAt(at(i))) groupOf(rows.row(i)) else {
+        val known = dictionary(at(i))
+        (if (known != 0) known else dictionary.remember(at(i), groupOf(rows.row(i)) + 1L)).toInt - 1
       }
       i += 1
     }
   }
 
-  private def byNumbers(batch: ColumnarBatch, vector: ColumnVector, groups: Array[Int]): Unit = {
-    val (rows, nulls) = (batch.numRows, vector.hasNull)
+  private def byNumbers(rows: Selection, groups: Array[Int]): Unit = {
+    val vector = rows.batch.column(column)
+    val at = rows.at
+    val count = rows.count
+    val nulls = vector.hasNull
     var i = 0
-    while (i < rows) {
-      val found = if (nulls && vector.isNullAt(i)) 0L
-        else slots(probe(if (longs) vector.getLong(i) else vector.getInt(i).toLong) + 1)
-      groups(i) = if (found != 0) found.toInt - 1 else groupOf(batch.getRow(i))
+    while (i < count) {
+      val found = if (nulls && vector.isNullAt(at(i))) 0L
+        else slots(probe(if (longs) vector.getLong(at(i)) else vector.getInt(at(i)).toLong) + 1)
+      groups(i) = if (found != 0) found.toInt - 1 else groupOf(rows.row(i))
       i += 1
     }
   }
@@ -105,7 +110,9 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
 
   private def byBytes(row: InternalRow): Int = {
     val key = keyOf(row)
-    val (base, offset, length) = (key.getBaseObject, key.getBaseOffset, key.getSizeInBytes / 8)
+    val base = key.getBaseObject
+    val offset = key.getBaseOffset
+    val length = key.getSizeInBytes / 8
     var tag = 0L
     var i = 0
     while (i < length) {

@@ -8,7 +8,6 @@ import org.apache.spark.sql.catalyst.expressions._
 import org.apache.spark.sql.catalyst.expressions.BindReferences.{bindReference, bindReferences}
 import org.apache.spark.sql.catalyst.expressions.aggregate.{AggregateExpression, Count}
 import org.apache.spark.sql.catalyst.expressions.aggregate.DeclarativeAggregate
-import org.apache.spark.sql.vectorized.ColumnarBatch
 
 /** One aggregate's state in every group, by the numbers of a `GroupIndex`. */
 private[sparksketch] abstract class GroupStates {
@@ -17,9 +16,9 @@ private[sparksketch] abstract class GroupStates {
 
   def update(group: Int, row: InternalRow): Unit
 
-  def update(groups: Array[Int], batch: ColumnarBatch): Unit = {
+  def update(groups: Array[Int], rows: Selection): Unit = {
     var i = 0
-    while (i < batch.numRows) { update(groups(i), batch.getRow(i)); i += 1 }
+    while (i < rows.count) { update(groups(i), rows.row(i)); i += 1 }
   }
 
   /** The heap that all groups take, given that only the first `count` of `touched` have changed. */
@@ -63,19 +62,19 @@ private[sparksketch] object GroupStates {
         resize(sizes.length)
       }
       if (from == 0) total = 0
-      for (group <- from until until) start(group)
+      for (group <- from until until) { start(group); measure(group) }
     }
 
-    final def nbytes(touched: Array[Int], count: Int): Long = {
+    def nbytes(touched: Array[Int], count: Int): Long = {
       var i = 0
-      while (i < count) {
-        val group = touched(i)
-        val size = math.min(sizeOf(group), Int.MaxValue.toLong).toInt
-        total += size - sizes(group)
-        sizes(group) = size
-        i += 1
-      }
+      while (i < count) { measure(touched(i)); i += 1 }
       total + 12L * sizes.length
+    }
+
+    protected final def measure(group: Int): Unit = {
+      val size = math.min(sizeOf(group), Int.MaxValue.toLong).toInt
+      total += size - sizes(group)
+      sizes(group) = size
     }
   }
 
@@ -83,21 +82,44 @@ private[sparksketch] object GroupStates {
       extends Measured {
     private val feeder = new Feeder(bindReferences(function.children, input), function.seed)
     private val passes = filter.map(Predicate.create(_, input)).orNull
+    private val hashesSuffice = !feeder.weighted && !function.keepsItems
     private var sketches = new Array[Sketch](0)
+    private var logging = false
     if (passes != null) passes.initialize(TaskContext.getPartitionId())
 
+    private val log = new HashLog {
+      def deliver(first: Int, groups: Array[Int], hashes: Array[Long], count: Int): Unit = {
+        feeder.addHashes(sketches, groups, hashes, count)
+        for (group <- first until first + HashLog.Block) if (sketches(group) != null) measure(group)
+      }
+    }
+
     protected def sizeOf(group: Int): Long = sketches(group).nbytes
-    protected def resize(capacity: Int): Unit = sketches = Arrays.copyOf(sketches, capacity)
-    protected def start(group: Int): Unit = sketches(group) = function.zero()
 
-    def update(group: Int, row: InternalRow): Unit =
-      if (passes == null || passes.eval(row)) feeder.addRow(sketches(group), row)
+    protected def resize(capacity: Int): Unit = {
+      sketches = Arrays.copyOf(sketches, capacity)
+      log.makeRoom(capacity)
+    }
 
-    override def update(groups: Array[Int], batch: ColumnarBatch): Unit =
-      if (passes == null && feeder.readsColumns) feeder.addBatch(sketches, groups, batch)
-      else super.update(groups, batch)
+    protected def start(group: Int): Unit = {
+      sketches(group) = function.zero()
+      logging = hashesSuffice && group >= HashLog.Block
+    }
+
+    def update(group: Int, row: InternalRow): Unit = if (passes == null || passes.eval(row)) {
+      if (logging) feeder.logRow(log, group, row) else feeder.addRow(sketches(group), row)
+    }
+
+    override def update(groups: Array[Int], rows: Selection): Unit =
+      if (passes != null || !feeder.readsColumns) super.update(groups, rows)
+      else if (logging) feeder.logBatch(log, groups, rows)
+      else feeder.addBatch(sketches, groups, rows)
+
+    override def nbytes(touched: Array[Int], count: Int): Long =
+      super.nbytes(touched, if (logging) 0 else count) + log.nbytes
 
     def take(group: Int, out: InternalRow, at: Int): Int = {
+      log.close(group)
       out.update(at, sketches(group).toBytes)
       sketches(group) = null
       at + 1
@@ -119,10 +141,10 @@ private[sparksketch] object GroupStates {
       if (i == columns.length) counts(group) += 1
     }
 
-    override def update(groups: Array[Int], batch: ColumnarBatch): Unit =
-      if (columns.exists(batch.column(_).hasNull)) super.update(groups, batch)
+    override def update(groups: Array[Int], rows: Selection): Unit =
+      if (columns.exists(rows.batch.column(_).hasNull)) super.update(groups, rows)
       else {
-        var i = batch.numRows
+        var i = rows.count
         while (i > 0) { i -= 1; counts(groups(i)) += 1 }
       }
 
@@ -143,14 +165,14 @@ private[sparksketch] object GroupStates {
     private val step = MutableProjection.create(
       function.updateExpressions.zip(fields).map { case (next, now) => filter.fold(next)(If(_, next, now)) },
       fields ++ input)
-    private val measure = if (types.forall(UnsafeRow.isFixedLength)) null else UnsafeProjection.create(types.toArray)
+    private val copy = if (types.forall(UnsafeRow.isFixedLength)) null else UnsafeProjection.create(types.toArray)
     private val overhead = 40L + 48 * fields.length
     private val joined = new JoinedRow
     private var buffers = new Array[InternalRow](0)
     step.initialize(TaskContext.getPartitionId())
 
     protected def sizeOf(group: Int): Long =
-      overhead + (if (measure == null) 0 else 64 + measure(buffers(group)).getSizeInBytes)
+      overhead + (if (copy == null) 0 else 64 + copy(buffers(group)).getSizeInBytes)
     protected def resize(capacity: Int): Unit = buffers = Arrays.copyOf(buffers, capacity)
     protected def start(group: Int): Unit =
       buffers(group) = initial.target(new SpecificInternalRow(types))(InternalRow.empty)

@@ -7,6 +7,8 @@ private[sparksketch] final class MisraGries private (
 
   val summary = new Summary(capacity, withItems = true)
 
+  override def keepsItems: Boolean = true
+
   def add(hash: Long, input: Input): Unit = {
     checkPositive(input.weight.toDouble)
     summary.add(hash, input.weight, input)

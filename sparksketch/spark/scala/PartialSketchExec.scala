@@ -40,15 +40,22 @@ case class PartialSketchExec(
 
   override protected def doExecute(): RDD[InternalRow] = {
     val values = keys.map { case Alias(value, _) => value; case other => other }
-    val source = columnarSource(child).fold[RDD[_]](child.execute())(_.executeColumnar())
-    source.asInstanceOf[RDD[AnyRef]]
-      .mapPartitions(new PartialSketchTask(values, calls, child.output, output, metrics))
+    val (source, input, filter) = batchesOf(child) match {
+      case Some((scan, filter)) => (scan.executeColumnar().asInstanceOf[RDD[AnyRef]], scan.output, filter)
+      case None => (child.execute().asInstanceOf[RDD[AnyRef]], child.output, None)
+    }
+    val counted = metrics ++ filter.map("filtered" -> _.metrics("numOutputRows"))
+    source.mapPartitions(
+      new PartialSketchTask(values, calls, input, filter.map(_.condition), output, counted))
   }
 
-  /** The scan whose batches `plan` does nothing with but turn into rows. */
-  private def columnarSource(plan: SparkPlan): Option[SparkPlan] = plan match {
-    case WholeStageCodegenExec(inner) => columnarSource(inner)
-    case ColumnarToRowExec(scan) => Some(scan)
+  /** The scan and the filter, if `plan` only turns batches into rows, filters and drops columns. */
+  private def batchesOf(plan: SparkPlan): Option[(SparkPlan, Option[FilterExec])] = plan match {
+    case WholeStageCodegenExec(inner) => batchesOf(inner)
+    case ProjectExec(kept, inner) if kept.forall(_.isInstanceOf[Attribute]) => batchesOf(inner)
+    case filter @ FilterExec(condition, ColumnarToRowExec(scan))
+        if condition.deterministic && filter.subqueries.isEmpty => Some((scan, Some(filter)))
+    case ColumnarToRowExec(scan) => Some((scan, None))
     case _ => None
   }
 

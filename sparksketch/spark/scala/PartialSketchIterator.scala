@@ -18,6 +18,7 @@ private[sparksketch] final class PartialSketchTask(
     val keys: Seq[Expression],
     val calls: Seq[AggregateExpression],
     val input: Seq[Attribute],
+    val condition: Option[Expression],
     val output: Seq[Attribute],
     val metrics: Map[String, SQLMetric])
     extends (Iterator[AnyRef] => Iterator[InternalRow]) with Serializable {
@@ -32,10 +33,12 @@ private final class PartialSketchIterator(task: PartialSketchTask, source: Itera
 
   private val index = new GroupIndex(BindReferences.bindReferences(task.keys, task.input))
   private val states = task.calls.map(GroupStates(_, task.input)).toArray
+  private val selection = new Selection(task.condition.map(BindReferences.bindReference(_, task.input)))
   private val memory = Reservation()
   private val buffers = new GenericInternalRow(task.output.length - task.keys.length)
   private val joined = new JoinedRow
   private val result = UnsafeProjection.create(task.output.map(_.dataType).toArray)
+  private val inputRows = Seq("numInputRows", "filtered").flatMap(task.metrics.get)
   private val outputRows = task.metrics("numOutputRows")
 
   private var groups = new Array[Int](RowsPerCheck)
@@ -70,7 +73,7 @@ private final class PartialSketchIterator(task: PartialSketchTask, source: Itera
         case batch: ColumnarBatch => addBatch(batch)
         case row => addRows(row.asInstanceOf[InternalRow])
       }
-      task.metrics("numInputRows").add(rows.toLong)
+      inputRows.foreach(_.add(rows.toLong))
       val bytes = nbytes(rows)
       if (bytes > peak) task.metrics("peakMemory").add(bytes - peak)
       peak = math.max(peak, bytes)
@@ -82,11 +85,12 @@ private final class PartialSketchIterator(task: PartialSketchTask, source: Itera
 
   /** Keys in one loop, then each aggregate in loops of its own. */
   private def addBatch(batch: ColumnarBatch): Int = {
-    if (groups.length < batch.numRows) groups = new Array[Int](batch.numRows)
-    index.groupsOf(batch, groups)
+    selection.load(batch)
+    if (groups.length < selection.count) groups = new Array[Int](batch.numRows)
+    index.groupsOf(selection, groups)
     openNewGroups()
-    states.foreach(_.update(groups, batch))
-    batch.numRows
+    if (selection.count > 0) states.foreach(_.update(groups, selection))
+    selection.count
   }
 
   private def addRows(first: InternalRow): Int = {

@@ -12,6 +12,8 @@ private[sparksketch] final class Reservoir private (
   private var itemBytes = 0L
   private var bar = Double.PositiveInfinity // the priority to beat
 
+  override def keepsItems: Boolean = true
+
   def add(hash: Long, input: Input): Unit = {
     val weight = input.fractionalWeight
     checkPositive(weight)

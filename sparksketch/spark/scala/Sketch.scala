@@ -23,6 +23,15 @@ private[sparksketch] abstract class Sketch(val kind: Int, val seed: Long) {
   /** The value is not NULL and the weight is not zero. */
   def add(hash: Long, input: Input): Unit
 
+  /** Whether `add` may ask its input for the item. */
+  def keepsItems: Boolean = false
+
+  /** Adds hash i to `sketches(groups(i))`, all of this kind. A kind may bring a quicker loop. */
+  def addEach(sketches: Array[Sketch], groups: Array[Int], hashes: Array[Long], count: Int, input: Input): Unit = {
+    var i = 0
+    while (i < count) { sketches(groups(i)).add(hashes(i), input); i += 1 }
+  }
+
   /** `other` is of this kind and seed. It is never used again, so its state may be taken over. */
   protected def absorb(other: Sketch): Unit
 

@@ -39,6 +39,8 @@ case class SketchAggregate(
     newSketch(Hashes.mix(partition + sketchesMade))
   }
 
+  private[sparksketch] def keepsItems: Boolean = newSketch(0).keepsItems
+
   def seed: Long = constants.seed.getOrElse(0L)
 
   override def createAggregationBuffer(): AnyRef = zero()
