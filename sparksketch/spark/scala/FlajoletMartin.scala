@@ -10,26 +10,28 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
   private var exact = new HashSet64
   private var table: Array[Long] = _
   private var floor = 0
+  private var surelyBelowFloor = 0L // a mask of low bits, or none
+  private var lgWords = math.max(0, lgRows - 6)
 
   private def rows = 1 << lgRows
-  private def lgWords = math.max(0, lgRows - 6)
   private def wordsPerLevel = 1 << lgWords
   private def levels = table.length >> lgWords
 
-  def add(hash: Long, input: Input): Unit =
+  def add(hash: Long, input: Input): Unit = if (!tryMark(hash)) {
     if (exact == null) mark(Levels.of(hash), Levels.row(hash, lgRows))
     else {
       exact.add(hash)
       if (exact.size > rows / 16) spill()
     }
+  }
 
   override def addEach(
       sketches: Array[Sketch], groups: Array[Int], hashes: Array[Long], count: Int, input: Input): Unit = {
+    if (exact == null) dropFullLevels()
     var i = 0
     while (i < count) {
       val sketch = sketches(groups(i)).asInstanceOf[FlajoletMartin]
-      // From this floor on so few values reach the table that a branch around it is predictable.
-      if (sketch.floor < 4 || (hashes(i) & ((1L << sketch.floor) - 1)) == 0) sketch.add(hashes(i), input)
+      if (!sketch.tryMark(hashes(i))) sketch.add(hashes(i), input)
       i += 1
     }
   }
@@ -57,13 +59,13 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
   def estimate: Double =
     if (exact != null) exact.size.toDouble else Levels.estimate(hits, rows, dithered = true)
 
-  def nbytes: Long = 40 + (if (exact == null) 16 + 8L * table.length else exact.nbytes)
+  def nbytes: Long = 56 + (if (exact == null) 16 + 8L * table.length else exact.nbytes)
 
   protected def write(out: Writer): Unit = {
     out.count(lgRows)
     out.count(if (exact == null) 1 else 0)
     if (exact == null) {
-      slide(firstOpenLevel, floor + levels)
+      dropFullLevels()
       out.count(floor)
       out.count(levels)
       Rice.write(out, table, Arrays.copyOfRange(hits, floor, floor + levels), rows)
@@ -78,16 +80,26 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
     while (i < hashes.length) { add(hashes(i), null); i += 1 }
   }
 
-  /** Whether a value falls below the floor is a coin toss for the CPU, so this does not branch. */
-  private def mark(level: Int, row: Int): Unit = {
-    val height = level - floor
-    val at = (math.max(height, 0) << lgWords) + (row >>> 6)
-    if (at < table.length) table(at) |= (1L << row) & ~(height >> 31).toLong
-    else if (height >= 0) {
-      slide(firstOpenLevel, level + 1)
-      mark(level, row)
-    }
+  /**
+   * The common case, kept small enough to inline. Under a low floor, a branch on being below it
+   * would be a coin toss for the CPU, so such a value is marked with no bit instead.
+   */
+  private def tryMark(hash: Long): Boolean = (hash & surelyBelowFloor) != 0 || {
+    val words = table
+    val height = Levels.of(hash) - floor
+    val row = Levels.row(hash, lgRows)
+    val at = ((height & ~(height >> 31)) << lgWords) + (row >>> 6)
+    val inWindow = words != null && at < words.length
+    if (inWindow) words(at) |= (~height >>> 31).toLong << row
+    inWindow
   }
+
+  private def mark(level: Int, row: Int): Unit = if (level >= floor) {
+    if (level >= floor + levels) slide(firstOpenLevel, level + 1)
+    table(((level - floor) << lgWords) + (row >>> 6)) |= 1L << row
+  }
+
+  private def dropFullLevels(): Unit = slide(firstOpenLevel, floor + levels)
 
   private def spill(): Unit = {
     val hashes = exact.toArray
@@ -103,6 +115,7 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
     val start = math.min((bottom - floor) << lgWords, table.length)
     table = Arrays.copyOfRange(table, start, start + ((top - bottom) << lgWords))
     floor = bottom
+    surelyBelowFloor = if (floor >= 5 && floor < Levels.Count) (1L << floor) - 1 else 0
   }
 
   private def firstOpenLevel: Int = {
@@ -121,15 +134,16 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
   }
 
   private def foldTo(fewer: Int): Unit = if (fewer < lgRows) {
-    val (old, oldLgWords, shift) = (table, lgWords, lgRows - fewer)
+    val (old, oldFloor, oldLgWords, shift) = (table, floor, lgWords, lgRows - fewer)
     lgRows = fewer
+    lgWords = math.max(0, lgRows - 6)
     if (exact == null) {
       table = new Array[Long]((old.length >> oldLgWords) * wordsPerLevel)
       for (i <- old.indices) {
         var word = old(i)
         while (word != 0) {
           val row = 64 * (i & ((1 << oldLgWords) - 1)) + numberOfTrailingZeros(word)
-          mark(floor + (i >> oldLgWords), row >> shift)
+          mark(oldFloor + (i >> oldLgWords), row >> shift)
           word &= word - 1
         }
       }

@@ -31,10 +31,12 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
   private var starts: Array[Int] = _
   // Pairs of a tag and a group's number plus one. The tag is a whole key itself, or else a hash.
   private var slots: Array[Long] = _
+  private var claimed = 0
+  private var small: Array[Int] = _ // by key, for small whole ones: a far smaller table to search
   private var nullGroup = -1
   clear()
 
-  def nbytes: Long = 8L * words.length + 4L * starts.length + 8L * slots.length
+  def nbytes: Long = 8L * words.length + 4L * (starts.length + small.length) + 8L * slots.length
 
   /** Whether its arrays could not double again. */
   def isFull: Boolean = math.max(words.length, slots.length) >= (1 << 28)
@@ -44,6 +46,8 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
     words = new Array[Long](64)
     starts = new Array[Int](64)
     slots = new Array[Long](1024)
+    claimed = 0
+    small = Array.emptyIntArray
     nullGroup = -1
     dictionary.clear()
     if (global) append(InternalRow.empty) // so that no rows still give an answer
@@ -96,16 +100,26 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
     val nulls = vector.hasNull
     var i = 0
     while (i < count) {
-      val found = if (nulls && vector.isNullAt(at(i))) 0L
-        else slots(probe(if (longs) vector.getLong(at(i)) else vector.getInt(at(i)).toLong) + 1)
-      groups(i) = if (found != 0) found.toInt - 1 else groupOf(rows.row(i))
+      val found = if (nulls && vector.isNullAt(at(i))) 0
+        else lookUp(if (longs) vector.getLong(at(i)) else vector.getInt(at(i)).toLong)
+      groups(i) = if (found != 0) found - 1 else groupOf(rows.row(i))
       i += 1
     }
   }
 
-  private def byNumber(number: Long, row: InternalRow): Int = {
-    val slot = probe(number)
-    if (slots(slot + 1) != 0) slots(slot + 1).toInt - 1 else claim(slot, number, append(row))
+  /** The group's number plus one, or zero. */
+  private def lookUp(number: Long): Int =
+    if (number >>> GroupIndex.SmallBits != 0) slots(probe(number) + 1).toInt
+    else if (number < small.length) small(number.toInt)
+    else 0
+
+  private def byNumber(number: Long, row: InternalRow): Int = lookUp(number) match {
+    case 0 if number >>> GroupIndex.SmallBits != 0 => claim(probe(number), number, append(row))
+    case 0 =>
+      if (number >= small.length) small = Arrays.copyOf(small, 2 * Integer.highestOneBit(number.toInt | 1))
+      small(number.toInt) = append(row) + 1
+      size - 1
+    case found => found - 1
   }
 
   private def byBytes(row: InternalRow): Int = {
@@ -138,7 +152,8 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
   private def claim(slot: Int, tag: Long, group: Int): Int = {
     slots(slot) = tag
     slots(slot + 1) = group + 1L
-    if (4 * size > slots.length) {
+    claimed += 1
+    if (4 * claimed > slots.length) {
       val old = slots
       slots = new Array[Long](2 * old.length)
       for (at <- old.indices by 2) if (old(at + 1) != 0) System.arraycopy(old, at, slots, probe(old(at)), 2)
@@ -156,4 +171,8 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
     starts(size) = end
     size - 1
   }
+}
+
+private object GroupIndex {
+  private final val SmallBits = 18
 }

@@ -46,8 +46,15 @@ private final class PartialSketchIterator(task: PartialSketchTask, source: Itera
   private var opened, emitted = 0
   private var started = false
   private var peak = 0L
+  private var exhausted = false
 
-  def hasNext: Boolean = emitted < opened || (!started || source.hasNext) && { fill(); opened > 0 }
+  // Generated code adds its whole running time to a metric whenever it is found to be at its end.
+  private def moreInput: Boolean = {
+    exhausted = exhausted || !source.hasNext
+    !exhausted
+  }
+
+  def hasNext: Boolean = emitted < opened || (!started || moreInput) && { fill(); opened > 0 }
 
   def next(): InternalRow = {
     if (!hasNext) throw new NoSuchElementException
@@ -68,7 +75,7 @@ private final class PartialSketchIterator(task: PartialSketchTask, source: Itera
     emitted = 0
     openNewGroups()
     var fits = true
-    while (fits && source.hasNext) {
+    while (fits && moreInput) {
       val rows = source.next() match {
         case batch: ColumnarBatch => addBatch(batch)
         case row => addRows(row.asInstanceOf[InternalRow])
@@ -103,7 +110,7 @@ private final class PartialSketchIterator(task: PartialSketchTask, source: Itera
       while (i < states.length) { states(i).update(group, row); i += 1 }
       groups(count) = group
       count += 1
-      row = if (count < RowsPerCheck && source.hasNext) source.next().asInstanceOf[InternalRow] else null
+      row = if (count < RowsPerCheck && moreInput) source.next().asInstanceOf[InternalRow] else null
     }
     count
   }
