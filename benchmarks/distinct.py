@@ -26,11 +26,15 @@ _CALLS = {
 
 def run() -> None:
     session()
-    start_table("Distinct counts, seconds", "query", *_CALLS, "count(DISTINCT), one run", "speed-up")
+    start_table(
+        "Distinct counts, seconds", "query", *_CALLS, "count(DISTINCT), one run", "speed-up"
+    )
     results = {}
     for case, (column, sql) in _CASES.items():
         runners = {name: query(sql.format(call.format(column))) for name, call in _CALLS.items()}
-        times = results[case] = race(runners, rounds=3 if "100,000" in case else 5, warm_ups=1 if results else 3)
+        times = results[case] = race(
+            runners, rounds=3 if "100,000" in case else 5, warm_ups=1 if results else 3
+        )
         exact = race({"": query(sql.format(f"count(DISTINCT {column})"))}, rounds=1, warm_ups=0)[""]
         peer = min(times["approx_count_distinct"], times["hll_sketch_agg"])
         print_row([case, *times.values(), exact, f"{peer / times['approx_distinct_fm']:.1f}"])
@@ -44,4 +48,6 @@ def _chart(results: dict[str, dict[str, float]]) -> None:
         case: {name: seconds / times["approx_distinct_fm"] for name, seconds in times.items()}
         for case, times in results.items()
     }
-    grouped_bars(relative, "time, as a multiple of approx_distinct_fm's (shorter is faster)", "speed")
+    grouped_bars(
+        relative, "time, as a multiple of approx_distinct_fm's (shorter is faster)", "speed"
+    )

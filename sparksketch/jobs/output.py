@@ -13,7 +13,7 @@ from sparksketch.jobs.input.listing import extension
 from sparksketch.jobs.storage import Storage
 
 # What a spreadsheet would run as a formula. A plain signed number is harmless.
-_FORMULA = r"^(?![-+]\d+(\.\d+)?\z)([-+=@\t\r])"
+_FORMULA = r"^(?![-+]\d+(\.\d+)?\z)[-+=@\t\r]"
 
 
 def check_target(spark: Any, target: str, overwrite: bool, source: DataFrame) -> None:
@@ -56,6 +56,6 @@ def _as_cells(frame: DataFrame) -> DataFrame:
     for field in frame.schema:
         column = F.col(quoted(field.name))
         if not isinstance(field.dataType, T.NumericType | T.DateType | T.BooleanType):
-            column = F.regexp_replace(column.cast("string"), _FORMULA, "'$1")
+            column = F.regexp_replace(column.cast("string"), _FORMULA, "'$0")
         cells.append(column.alias("'" * field.name.startswith(tuple("-+=@\t\r")) + field.name))
     return frame.select(*cells)

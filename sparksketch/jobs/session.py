@@ -69,7 +69,9 @@ def _start(name: str, master: str | None, verbose: bool) -> Any:
     chosen = map(jvm.System.getProperty, ("log4j.configurationFile", "log4j2.configurationFile"))
     if quiet and not any(chosen):
         # Spark loads its own defaults when it first logs, so that has to come before ours.
-        getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").initializeLogIfNecessary(False, True)
+        getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").initializeLogIfNecessary(
+            False, True
+        )
         configurator = jvm.org.apache.logging.log4j.core.config.Configurator
         configurator.reconfigure(jvm.java.net.URI(log_settings.as_uri()))
     for logger in "SQLQueryContextLogger", "DataFrameQueryContextLogger":

@@ -50,11 +50,12 @@ def read_delimited(
     parts = [_read_alike(spark, listing, paths, d, flags) for (d, _), paths in groups.items()]
     frame = functools.reduce(DataFrame.unionByName, parts)
     record = F.col(_RECORD)
+    file = F.regexp_replace(record["file"], "^file:/+", "/")
     frame = checks.skip(frame, record["blank"], "blank rows")
     if flags.encoding is None:
         advice = " holds text that is not UTF-8; name its --encoding (utf-8 to take it as it is)"
-        frame = checks.refuse(frame, record["garbled"], record["file"], advice)
-    problem = record["file"], ": a row does not have the fields of the header: ", record["bad"]
+        frame = checks.refuse(frame, record["garbled"], file, advice)
+    problem = file, ": a row does not have the fields of the header: ", record["bad"]
     return checks.malformed(frame, record["bad"].isNotNull(), "malformed rows", *problem).drop(
         _RECORD
     )
@@ -93,13 +94,16 @@ def _read_alike(
     ]
     # A quote left open in the last field swallows the rows after it, up to the final line break.
     runaway = rf"(endswith({last}, '\n') AND contains({last}, chr({ord(dialect.delimiter)})))"
+    misfit = f"IF({' OR '.join([*unnamed, runaway])}, concat_ws(',', {', '.join(cells)}), NULL)"
     record = rf"""named_struct(
-        'file', regexp_replace(_metadata.file_path, '^file:/+', '/'),
-        'blank', trim(BOTH ' \t\r\u001a' FROM {everything}) = '' AND ({_RECORD} IS NULL OR {_RECORD} NOT RLIKE '\\p{{L}}|\\d'),
+        'file', _metadata.file_path,
+        'blank', trim({everything}) IN ('', '\t', '\r', '\u001a')
+            AND ({_RECORD} IS NULL OR {_RECORD} NOT RLIKE '\\p{{L}}|\\d'),
         'garbled', contains({everything}, '\uFFFD'),
-        'bad', left(trim(BOTH '\r\n' FROM coalesce({_RECORD}, IF({" OR ".join([*unnamed, runaway])}, concat_ws(',', {", ".join(cells)}), NULL))), 80)
+        'bad', left(trim(BOTH '\r\n' FROM coalesce({_RECORD}, {misfit})), 80)
     ) AS {_RECORD}"""
-    values = [*cells[:-1], rf"nullif(trim(TRAILING '\r' FROM {last}), '')"]  # for mixed line ends
+    without_return = rf"nullif(trim(TRAILING '\r' FROM {last}), '')"  # left by mixed line ends
+    values = [*cells[:-1], rf"IF(endswith({last}, '\r'), {without_return}, {last})"]
     named = [
         f"{value} AS {quoted(name)}"
         for value, name in zip(values, dialect.names, strict=True)

@@ -1,0 +1,72 @@
+package sparksketch
+
+import java.util.Arrays
+
+/**
+ * Hashes on their way to their groups' sketches.
+ *
+ * With many groups, adding each hash as it comes waits on main memory several times a row. Here it
+ * is appended to its block of neighbouring groups, and a block's hashes are added together, while
+ * those few sketches are in the cache. Each group still gets its hashes in order.
+ */
+private[sparksketch] abstract class HashLog {
+  import HashLog._
+
+  private var hashes = new Array[Array[Long]](0)
+  private var members = new Array[Array[Byte]](0) // each hash's group within its block
+  private var sizes = Array.emptyIntArray
+  private lazy val groups = new Array[Int](MostEntries)
+  var nbytes = 0L
+
+  /** Add the first `count` hashes to their groups, which all lie from `first` on in one block. */
+  protected def deliver(first: Int, groups: Array[Int], hashes: Array[Long], count: Int): Unit
+
+  def makeRoom(groupCount: Int): Unit = {
+    val had = sizes.length
+    val blocks = (groupCount >> LgBlock) + 1
+    if (blocks > had) {
+      sizes = Arrays.copyOf(sizes, blocks)
+      hashes = hashes ++ Array.fill(blocks - had)(Array.emptyLongArray)
+      members = members ++ Array.fill(blocks - had)(Array.emptyByteArray)
+    }
+  }
+
+  def append(group: Int, hash: Long): Unit = {
+    val block = group >> LgBlock
+    if (sizes(block) == hashes(block).length) {
+      if (sizes(block) == MostEntries) drain(block) else resize(block, math.max(Block, 4 * sizes(block)))
+    }
+    val at = sizes(block)
+    hashes(block)(at) = hash
+    members(block)(at) = group.toByte
+    sizes(block) = at + 1
+  }
+
+  /** Delivers all that waits for this group's block, and gives up the block's memory. */
+  def close(group: Int): Unit = if (hashes(group >> LgBlock).length > 0) {
+    drain(group >> LgBlock)
+    resize(group >> LgBlock, 0)
+  }
+
+  private def drain(block: Int): Unit = {
+    val first = block << LgBlock
+    val within = members(block)
+    val out = groups
+    var i = sizes(block)
+    while (i > 0) { i -= 1; out(i) = first + (within(i) & 0xff) }
+    deliver(first, out, hashes(block), sizes(block))
+    sizes(block) = 0
+  }
+
+  private def resize(block: Int, entries: Int): Unit = {
+    nbytes += 9L * (entries - hashes(block).length)
+    hashes(block) = Arrays.copyOf(hashes(block), entries)
+    members(block) = Arrays.copyOf(members(block), entries)
+  }
+}
+
+private[sparksketch] object HashLog {
+  private final val LgBlock = 8
+  final val Block = 1 << LgBlock
+  private final val MostEntries = 64 * Block
+}

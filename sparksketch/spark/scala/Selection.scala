@@ -1,0 +1,28 @@
+package sparksketch
+
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions.{Expression, Predicate}
+import org.apache.spark.sql.vectorized.ColumnarBatch
+
+/** The rows of a batch that pass `condition`: the i-th of `count` is the batch's row `at(i)`. */
+private[sparksketch] final class Selection(condition: Option[Expression]) {
+  private val passes = condition.map(Predicate.create(_)).orNull
+  var batch: ColumnarBatch = _
+  var at = Array.emptyIntArray
+  var count = 0
+
+  def row(i: Int): InternalRow = batch.getRow(at(i))
+
+  def load(next: ColumnarBatch): Unit = {
+    val rows = next.numRows
+    batch = next
+    if (at.length < rows) at = Array.range(0, rows)
+    count = if (passes == null) rows else 0
+    var i = count
+    while (i < rows) {
+      at(count) = i
+      count += (if (passes.eval(next.getRow(i))) 1 else 0)
+      i += 1
+    }
+  }
+}

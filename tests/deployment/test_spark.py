@@ -1,0 +1,80 @@
+import socket
+import subprocess
+import sys
+import time
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from sparksketch.spark.jar import spark_home
+from sparksketch.spark.native import EXTENSION
+from tests.deployment.conftest import BIN, PROGRAMS, ROOT
+
+pytestmark = pytest.mark.slow
+LOCAL = ("--conf", "spark.ui.enabled=false", "--conf", "spark.driver.host=127.0.0.1")
+
+
+def submit(run, *arguments, **variables):
+    return run("spark-submit", *LOCAL, *arguments, SPARK_CONF_DIR=ROOT / "conf", **variables).stdout
+
+
+def test_a_cluster_survives_a_failed_task_and_a_lost_executor(run, bare_python, tmp_path):
+    master = "--master", "local-cluster[2,1,1024]"
+    variables = {"PYSPARK_DRIVER_PYTHON": sys.executable, "PYSPARK_PYTHON": bare_python}
+    variables |= {"SPARK_HOME": spark_home(), "SPARK_SCALA_VERSION": "2.13"}
+    assert "same results" in submit(run, *master, PROGRAMS / "cluster.py", **variables)
+
+
+def test_two_first_runs_at_once_in_a_path_with_spaces_and_a_restart(run, tmp_path):
+    cache = tmp_path / "my cache"
+    with ThreadPoolExecutor(2) as pool:
+        builds = list(pool.map(lambda _: run("sparksketch", "jar", SPARKSKETCH_CACHE=cache), range(2)))
+    assert all("compiling" in build.stderr for build in builds)
+    assert {build.stdout.strip() for build in builds} == set(map(str, cache.iterdir()))
+    zipfile.ZipFile(tmp_path / "mine.jar", "w").close()
+    arguments = "--master", "local[1]", "--jars", "mine.jar", PROGRAMS / "restart.py"
+    assert "restarted" in submit(run, *arguments, SPARKSKETCH_CACHE=cache)
+
+
+def test_the_spark_sql_shell(run, jar):
+    query = "SELECT count(*), approx_distinct_fm(id % 7), approx_heavy_hitters(id % 2, 1)[0].count FROM range(99)"
+    shell = "spark-sql", *LOCAL, "--jars", jar, "--conf", f"spark.sql.extensions={EXTENSION}"
+    assert "99\t7\t50" in run(*shell, "-e", query).stdout
+
+
+@pytest.mark.parametrize(("extended", "expected"), [(True, "native 0"), (False, "python 1")])
+def test_spark_connect(run, jar, bare_python, tmp_path, monkeypatch, extended, expected):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [BIN / "spark-submit", "--master", "local[2]", *LOCAL]
+    command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer"]
+    command += ["--conf", "spark.connect.grpc.binding.address=127.0.0.1"]
+    command += ["--conf", f"spark.connect.grpc.binding.port={port}"]
+    command += ["--jars", jar, "--conf", f"spark.sql.extensions={EXTENSION}"] if extended else []
+    monkeypatch.setenv("SPARK_HOME", str(spark_home()))
+    monkeypatch.setenv("PYSPARK_PYTHON", str(bare_python))
+    log = tmp_path / "server.log"
+    with log.open("w") as output:
+        server = subprocess.Popen([*command, "spark-internal"], cwd=tmp_path, stdout=output, stderr=output)
+    try:
+        for _ in range(120):
+            if "Spark Connect server started" in log.read_text() or server.poll() is not None:
+                break
+            time.sleep(1)
+        assert "Spark Connect server started" in log.read_text()
+        assert run(sys.executable, PROGRAMS / "connect.py", f"sc://127.0.0.1:{port}").stdout.strip() == expected
+    finally:
+        server.terminate()
+        server.wait()
+
+
+def test_many_groups_and_large_sketches_fit_a_one_gigabyte_heap(run):
+    lines = submit(run, "--master", "local[2]", "--driver-memory", "1g", PROGRAMS / "small_heap.py")
+    assert lines.splitlines() == ["10000000 2 2 20000000", "100000 300 300 30000000", "100000 2 2 400000"]
+
+
+def test_a_million_groups_in_python_take_bounded_memory(run):
+    groups, total, peak = submit(run, "--master", "local[2]", PROGRAMS / "many_groups.py").split()
+    assert (groups, total) == ("1000000", "2000000") and int(peak) < 768

@@ -1,0 +1,116 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sparksketch.jobs.storage import Storage
+
+UPDATE = ("--key", "user", "--item", "page", "--day-column", "at")
+
+
+@pytest.fixture(scope="module")
+def visits(spark):
+    """On day d of 40, from Monday 2025-01-06, users 5d to 5d + 9 visit."""
+    spark.sql(
+        """SELECT timestamp_seconds(1736121600 + id div 10 * 86400 + id) at, id div 10 * 5 + id % 10 user,
+                  IF(id % 10 < 7, 'home', 'cart') page FROM range(400)"""
+    ).createOrReplaceTempView("visits")
+    spark.sql(
+        "SELECT at, 1000 user, page FROM visits WHERE at < '2025-01-08'"
+    ).createOrReplaceTempView("redone")
+
+
+def uniques(answer, store, *flags):
+    return [row["uniques"] for row in answer("rollup", "uniques", store, *flags)]
+
+
+def test_answers_come_from_the_sketches_alone(command, answer, refusal, spark, visits, tmp_path):
+    store = tmp_path / "a store [1]"
+    for _ in range(2):
+        assert command("rollup", "update", store, "visits", *UPDATE).out.startswith(
+            "stored 40 days"
+        )
+    assert uniques(answer, store) == [10] * 40
+    assert uniques(answer, store, "--by", "week") == [40] * 5 + [30]
+    assert uniques(answer, store, "--by", "30d", "--days", "2025-02-13..2025-02-14") == [155, 155]
+    assert [tuple(top.values()) for top in answer("rollup", "top", store)] == [
+        ("home", *[280] * 3),
+        ("cart", *[120] * 3),
+    ]
+    kept = answer("rollup", "retention", store, "2025-01-06..2025-01-12", "2025-01-13")
+    assert [kept[name]["value"] for name in ("retained", "lost", "new", "retention")] == [
+        5,
+        35,
+        5,
+        0.125,
+    ]
+    assert "it has 2025-01-06 to 2025-02-14" in refusal(
+        "rollup", "top", store, "--days", "2024-01-01"
+    )
+    assert "key column is 'user'" in refusal(
+        "rollup", "update", store, "visits", "--key", "page", "--day", "2025-01-01"
+    )
+    assert "not a rollup store" in refusal("rollup", "update", tmp_path, "visits", *UPDATE)
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("step", "survives", "expected"), [("move", 1, [1, 10]), ("delete", 0, [1, 1])]
+)
+def test_a_run_killed_half_way_leaves_every_day_whole(
+    command, answer, spark, visits, tmp_path, monkeypatch, step, survives, expected
+):
+    spark.sql("SELECT * FROM visits WHERE at < '2025-01-08'").createOrReplaceTempView("two_days")
+    command("rollup", "update", tmp_path, "two_days", *UPDATE)
+    real, calls = getattr(Storage, step), []
+
+    def dying(self, *arguments):
+        calls.append(arguments)
+        if len(calls) > survives:
+            raise Killed
+        real(self, *arguments)
+
+    with monkeypatch.context() as patched, pytest.raises(Killed):
+        patched.setattr(Storage, "delete", lambda *_: None)  # the dead clean nothing up
+        patched.setattr(Storage, step, dying)
+        command("rollup", "update", tmp_path, "redone", *UPDATE)
+    assert uniques(answer, tmp_path) == expected
+    command("rollup", "update", tmp_path, "redone", *UPDATE)
+    assert spark.read.parquet(str(tmp_path)).selectExpr("count(*)", "sum(rows)").first() == (2, 20)
+
+
+def test_rows_without_a_day_are_never_dropped_in_silence(command, answer, refusal, tmp_path):
+    (tmp_path / "in.csv").write_text("at,user,page\n2025-01-06 10:00,a,x\n07/01/2025,b,x\n")
+    update = "rollup", "update", tmp_path / "store", tmp_path / "in.csv", *UPDATE
+    assert "'07/01/2025' is not a day; give its --day-format" in refusal(*update)
+    assert (
+        "skipped rows with no day: 1"
+        in command(*update, "--day-format", "dd/MM/yyyy", "--bad-rows", "skip").err
+    )
+    assert [row["first"] for row in answer("rollup", "uniques", tmp_path / "store")] == [
+        "2025-01-07"
+    ]
+
+
+def test_a_released_store_still_opens_and_takes_new_days(command, answer, visits, tmp_path):
+    store = shutil.copytree(Path(__file__).parents[1] / "golden" / "rollup", tmp_path / "store")
+    command(
+        "rollup",
+        "update",
+        store,
+        "redone",
+        "--key",
+        "user",
+        "--item",
+        "page",
+        "--day",
+        "2025-01-08",
+    )
+    assert uniques(answer, store) == [10, 10, 1]
+    assert answer("rollup", "top", store, "-k", "1")[0]["count"] == 28
+    assert (
+        answer("rollup", "retention", store, "2025-01-06", "2025-01-07")["retained"]["value"] == 5
+    )

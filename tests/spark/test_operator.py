@@ -1,0 +1,159 @@
+"""The columnar partial aggregate gives what Spark's own gives."""
+
+import random
+
+import pytest
+
+from tests.spark.helpers import one, plan_of, settings
+
+ENABLED = "spark.sparksketch.operator.enabled"
+
+COLUMNS = {
+    "n": "xxhash64(id) % 5000",
+    "i": "int(xxhash64(id, 1) % 700)",
+    "few": "int(id % 3)",
+    "big": "id % 400 * 1000003 - 7",
+    "s": "concat('key-', xxhash64(id, 2) % 300)",
+    "u": "concat(repeat('x', int(id % 45)), xxhash64(id, 3))",
+    "d": "date_add(DATE'1969-12-01', int(id % 90))",
+    "t": "timestamp_seconds(id % 50)",
+    "f": "double(array('NaN', '0.0', '-0.0', '1.5', '2')[id % 5])",
+    "m": "CAST(id % 77 / 10 AS DECIMAL(9, 2))",
+    "wide": "CAST(id % 31 AS DECIMAL(30, 4))",
+    "b": "id % 7 = 0",
+    "st": "named_struct('a', id % 4, 'b', array(string(id % 3), NULL))",
+}
+VALUES = [*COLUMNS, "n + 1", "struct(s, few)", "upper(s)"]
+FILTERS = [
+    "true",
+    "few = 1",
+    "n > 0 AND s LIKE '%1%'",
+    "id < 0",
+    "id * id < 0",
+    "i IS NULL",
+    "n > (SELECT avg(i) FROM source)",
+]
+SOURCES = [
+    "source",
+    "source",
+    "(SELECT /*+ REPARTITION(3) */ * FROM source)",
+    "(SELECT * FROM source JOIN (SELECT int(id) few FROM range(2)) USING (few))",
+]
+SKETCHES = [
+    "fm_sketch_agg({})",
+    "approx_distinct_fm({}, 0.1)",
+    "bottomk_sketch_agg({}, 16, 7)",
+    "l0_sketch_agg({}, n, 0.2)",
+    "count_sketch_agg({}, width => 8)",
+    "approx_f2({}, few)",
+    "round(approx_fk({}, 2, 16384))",  # exact at these capacities, so the order of rows is immaterial
+    "transform(approx_heavy_hitters({}, 3, 16384), h -> h.count)",
+    "size(approx_sample({}, 3, few))",
+]
+OTHERS = ["count(*)", "count(i)", "count(i, s)", "sum(n)", "sum(wide)", "min(u)", "max(d)", "max(st)", "avg(i)", "avg(m)", "count(DISTINCT few)"]  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def source(spark, tmp_path_factory):
+    """Small row groups, so that dictionaries change within a task. A tenth of each column is NULL."""
+    path = str(tmp_path_factory.mktemp("operator") / "source")
+    columns = [
+        f"IF(xxhash64(id, '{name}') % 10 = 0, NULL, {sql}) AS {name}"
+        for name, sql in COLUMNS.items()
+    ]
+    spark.range(0, 12_000, 1, 2).selectExpr("id", *columns).write.option(
+        "parquet.block.size", 50_000
+    ).parquet(path)
+    spark.read.parquet(path).createOrReplaceTempView("source")
+
+
+def random_query(chance):
+    def maybe_filtered(call):
+        plain = call.count("(") == 1
+        return f"{call} FILTER (WHERE b)" if plain and chance.random() < 0.25 else call
+
+    keys = chance.sample([*COLUMNS, "i % 9"], chance.choice([0, 1, 1, 1, 2, 3]))
+    calls = [call.format(chance.choice(VALUES)) for call in chance.sample(SKETCHES, 3)]
+    selected = ", ".join([*keys, *map(maybe_filtered, calls + chance.sample(OTHERS, 3))])
+    grouping = f" GROUP BY {', '.join(keys)}" if keys else ""
+    return (
+        f"SELECT {selected} FROM {chance.choice(SOURCES)} WHERE {chance.choice(FILTERS)}{grouping}"
+    )
+
+
+def run(spark, query, enabled, more=None):
+    with settings(spark, {ENABLED: enabled} | (more or {})):
+        frame = spark.sql(query)
+        assert ("PartialSketch" in plan_of(frame)) == (enabled == "true")
+        return sorted(repr(tuple(row)) for row in frame.collect())
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_results_are_the_same_with_it_on_and_off(spark, source, seed):
+    query = random_query(random.Random(seed))
+    adaptive = {"spark.sql.adaptive.enabled": str(seed % 2 == 0)}
+    assert run(spark, query, "true", adaptive) == run(spark, query, "false", adaptive), query
+
+
+@pytest.mark.parametrize("key", ["i", "big", "s", "i, s"])
+def test_many_groups_with_long_runs_of_hashes(spark, source, key):
+    """Enough rows for the log of each block of groups to fill and drain."""
+    query = f"SELECT {key}, fm_sketch_agg(n * 99 + copy, 0.1), count(*) FROM source, (SELECT id copy FROM range(9)) GROUP BY {key}"
+    assert run(spark, query, "true") == run(spark, query, "false")
+
+
+def test_other_readers_and_cached_tables(spark, source, tmp_path):
+    query = (
+        "SELECT s, fm_sketch_agg(u), fm_sketch_agg(wide), sum(n) FROM {} WHERE few > 0 GROUP BY s"
+    )
+    expected = run(spark, query.format("source"), "false")
+    spark.table("source").write.orc(str(tmp_path / "orc"))
+    spark.table("source").drop("st").cache().createOrReplaceTempView("cached")
+    for table in f"orc.`{tmp_path}/orc`", "cached":
+        assert run(spark, query.format(table), "true") == expected
+    for setting, value in (
+        ("spark.sql.columnVector.offheap.enabled", "true"),
+        ("spark.sql.codegen.wholeStage", "false"),
+        ("spark.sql.sources.useV1SourceList", ""),
+    ):
+        assert run(spark, query.format("source"), "true", {setting: value}) == expected
+    spark.catalog.uncacheTable("cached")
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT s, count(*), approx_count_distinct(n), collect_set(i) FROM source GROUP BY s",
+        "SELECT approx_distinct_fm(n), collect_set(i) FROM source",
+    ],
+)
+def test_other_plans_stay_as_they_were(spark, source, query):
+    assert "PartialSketch" not in plan_of(spark.sql(query))
+
+
+def test_it_reads_batches_and_reports_its_work(spark, source):
+    with settings(spark, {"spark.sql.adaptive.enabled": "false"}):
+        frame = spark.sql(
+            "SELECT few, approx_distinct_fm(n) FROM source WHERE id < 5000 GROUP BY few"
+        )
+        frame.collect()
+    node, metrics = frame._jdf.queryExecution().executedPlan(), {}
+    while not node.children().isEmpty():
+        names = filter(None, node.metrics().keys().mkString(" ").split(" "))
+        metrics[node.nodeName()] = {name: node.metrics().apply(name).value() for name in names}
+        node = node.children().head()
+    ours = metrics["PartialSketch"]
+    assert (ours["numInputRows"], ours["numOutputRows"], ours["flushes"]) == (5000, 4, 0)
+    assert 4096 < ours["peakMemory"] < 2**20
+    assert (
+        metrics["Filter"]["numOutputRows"] == 5000
+        and metrics["ColumnarToRow"]["numOutputRows"] == 0
+    )
+
+
+def test_a_mistyped_setting_is_named(spark):
+    with (
+        settings(spark, {ENABLED: "maybe"}),
+        pytest.raises(Exception, match="must be true or false"),
+    ):
+        one(spark, "SELECT approx_distinct_fm(id) FROM range(3)")
