@@ -1,5 +1,6 @@
 """`approx_distinct_fm` beside Spark's own ways to count distinct values."""
 
+from benchmarks import charts
 from benchmarks.tables import query, session
 from benchmarks.timing import print_row, race, start_table
 
@@ -42,12 +43,11 @@ def run() -> None:
 
 
 def _chart(results: dict[str, dict[str, float]]) -> None:
-    from benchmarks.charts import grouped_bars
-
     relative = {
         case: {name: seconds / times["approx_distinct_fm"] for name, seconds in times.items()}
         for case, times in results.items()
     }
-    grouped_bars(
-        relative, "time, as a multiple of approx_distinct_fm's (shorter is faster)", "speed"
-    )
+    (axes,) = charts.panels(1, 5)
+    charts.draw_bars(axes, relative, "time, as a multiple of approx_distinct_fm's", "%.1f")
+    charts.legend(axes)
+    charts.save("speed")

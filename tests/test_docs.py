@@ -21,7 +21,9 @@ def python_blocks(page):
     return blocks(page, "python")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:python|sql)")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:python|sql)")], ids=lambda p: p.name
+)
 def test_the_examples_run(spark, page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     clicks = spark.range(3000).selectExpr(
@@ -43,15 +45,24 @@ def test_the_examples_run(spark, page, tmp_path, monkeypatch):
 
 
 def test_the_commands_in_the_manual_parse():
-    lines = [line for page in PAGES for code in blocks(page, "sh") for line in code.replace("\\\n", "").splitlines()]
-    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("sparksketch ")]
+    lines = [
+        line
+        for page in PAGES
+        for code in blocks(page, "sh")
+        for line in code.replace("\\\n", "").splitlines()
+    ]
+    commands = [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("sparksketch ")
+    ]
     assert len(commands) > 8
     for arguments in commands:
         assert build_parser().parse_args(arguments).command == arguments[0]
 
 
 def test_the_function_reference_has_every_signature():
-    listed = set(re.findall(r"^\| `(\w+\(.*?\))` \|", (ROOT / "docs" / "functions.md").read_text(), re.M))
+    listed = set(
+        re.findall(r"^\| `(\w+\(.*?\))` \|", (ROOT / "docs" / "functions.md").read_text(), re.M)
+    )
     assert listed == {usage(name).partition(" - ")[0] for name in FUNCTIONS}
 
 

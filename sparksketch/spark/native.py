@@ -25,8 +25,10 @@ def install(spark: Any) -> None:
     loader = session.sharedState().jarClassLoader()
     jar = _loaded_from(loader) or build_jar(Toolchain.of_jvm(jvm, spark.version))
     sent = session.sparkContext().listJars().mkString("\n")
+    # What ADD JAR does, which itself escapes a space in the path twice.
     if jar.name not in sent and not _loaded_from(jvm.ClassLoader.getSystemClassLoader()):
-        session.sessionState().resourceLoader().addJar(jar.as_uri())
+        session.sparkContext().addJar(jar.as_uri())
+    loader.addURL(jvm.java.net.URI(jar.as_uri()).toURL())
     loader.loadClass(EXTENSION).newInstance().install(session)
 
 

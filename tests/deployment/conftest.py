@@ -45,8 +45,12 @@ def bare_python(tmp_path):
     """A Python with this one's packages, but not the editable sparksketch, which needs `site`."""
     script = tmp_path / "bare-python"
     packages = sysconfig.get_paths()["purelib"]
-    script.write_text(f'#!/bin/sh\nPYTHONPATH="$PYTHONPATH:{packages}" exec "{sys.executable}" -S "$@"\n')
+    script.write_text(
+        f'#!/bin/sh\nPYTHONPATH="$PYTHONPATH:{packages}" exec "{sys.executable}" -S "$@"\n'
+    )
     script.chmod(0o755)
-    missing = subprocess.run([script, "-c", "import sparksketch"], cwd=tmp_path, capture_output=True)
+    missing = subprocess.run(
+        [script, "-c", "import sparksketch"], cwd=tmp_path, capture_output=True
+    )
     assert b"No module named 'sparksketch'" in missing.stderr
     return script

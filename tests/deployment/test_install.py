@@ -23,6 +23,15 @@ def test_a_wheel_and_a_git_url_each_run_the_demo_and_the_readme(run, tmp_path):
     for n, source in enumerate([wheel, f"git+{(tmp_path / 'clone').as_uri()}"]):
         run(scripts / "pip", "uninstall", "-y", "sparksketch")
         run(scripts / "pip", "install", source)
-        variables = {"PYSPARK_PYTHON": scripts / "python", "SPARKSKETCH_CACHE": tmp_path / f"cache{n}"}
-        assert "approx_distinct_fm(user_id)" in run(scripts / "sparksketch", "demo", **variables).stdout
-        assert "approx_distinct_fm(user_id)" in run(scripts / "python", "example.py", **variables).stdout
+        variables = {
+            "PYSPARK_PYTHON": scripts / "python",
+            "SPARKSKETCH_CACHE": tmp_path / f"cache{n}",
+        }
+        assert (
+            "approx_distinct_fm(user_id)"
+            in run(scripts / "sparksketch", "demo", **variables).stdout
+        )
+        assert (
+            "approx_distinct_fm(user_id)"
+            in run(scripts / "python", "example.py", **variables).stdout
+        )

@@ -29,7 +29,9 @@ def test_a_cluster_survives_a_failed_task_and_a_lost_executor(run, bare_python, 
 def test_two_first_runs_at_once_in_a_path_with_spaces_and_a_restart(run, tmp_path):
     cache = tmp_path / "my cache"
     with ThreadPoolExecutor(2) as pool:
-        builds = list(pool.map(lambda _: run("sparksketch", "jar", SPARKSKETCH_CACHE=cache), range(2)))
+        builds = list(
+            pool.map(lambda _: run("sparksketch", "jar", SPARKSKETCH_CACHE=cache), range(2))
+        )
     assert all("compiling" in build.stderr for build in builds)
     assert {build.stdout.strip() for build in builds} == set(map(str, cache.iterdir()))
     zipfile.ZipFile(tmp_path / "mine.jar", "w").close()
@@ -57,14 +59,19 @@ def test_spark_connect(run, jar, bare_python, tmp_path, monkeypatch, extended, e
     monkeypatch.setenv("PYSPARK_PYTHON", str(bare_python))
     log = tmp_path / "server.log"
     with log.open("w") as output:
-        server = subprocess.Popen([*command, "spark-internal"], cwd=tmp_path, stdout=output, stderr=output)
+        server = subprocess.Popen(
+            [*command, "spark-internal"], cwd=tmp_path, stdout=output, stderr=output
+        )
     try:
         for _ in range(120):
             if "Spark Connect server started" in log.read_text() or server.poll() is not None:
                 break
             time.sleep(1)
         assert "Spark Connect server started" in log.read_text()
-        assert run(sys.executable, PROGRAMS / "connect.py", f"sc://127.0.0.1:{port}").stdout.strip() == expected
+        assert (
+            run(sys.executable, PROGRAMS / "connect.py", f"sc://127.0.0.1:{port}").stdout.strip()
+            == expected
+        )
     finally:
         server.terminate()
         server.wait()
@@ -72,7 +79,11 @@ def test_spark_connect(run, jar, bare_python, tmp_path, monkeypatch, extended, e
 
 def test_many_groups_and_large_sketches_fit_a_one_gigabyte_heap(run):
     lines = submit(run, "--master", "local[2]", "--driver-memory", "1g", PROGRAMS / "small_heap.py")
-    assert lines.splitlines() == ["10000000 2 2 20000000", "100000 300 300 30000000", "100000 2 2 400000"]
+    assert lines.splitlines() == [
+        "10000000 2 2 20000000",
+        "100000 300 300 30000000",
+        "100000 2 2 400000",
+    ]
 
 
 def test_a_million_groups_in_python_take_bounded_memory(run):

@@ -38,6 +38,11 @@ VARIANTS = {
     "semicolons.csv": written(delimiter=";").encode(),
     "tabs.tsv": written(delimiter="\t").encode(),
     "crlf.csv": written(lineterminator="\r\n").encode(),
+    "crlf-throughout.csv": ("\n" + written(quoting=csv.QUOTE_ALL) + "\n")
+    .replace("\n", "\r\n")
+    .encode(),
+    "cr.csv": CLEAN.replace("\n", "\r").encode(),
+    "mixed-line-ends.csv": CLEAN.replace("\n", "\r\n", 2).encode(),
     "blank-rows.csv": (
         "\n" + written([HEADER, [], ROWS[0], [None] * 3, [" "], *ROWS[1:], []])
     ).encode(),
@@ -112,6 +117,7 @@ def test_folders_globs_partitions_and_tables(read, spark, tmp_path):
         (b"a,b\n1,2\n3\n", "a row .*: 3;", ["--bad-rows", "keep"], [["1", "2"], ["3", None]]),
         (b'a,b\n1,"2\n3,4\n', "line 2 is never closed", None, None),
         (b'{"a": "1"}\n{"a": \n', "not a JSON object", ["--bad-rows", "skip"], [["1"]]),
+        (b"Who,,,Paid\na,b,c,d\n1,2,3,4\n", "line 1 or 2", ["--skip-rows", "1"], [["1", "2", "3", "4"]]),
         (b"\n", "is empty", None, None),
     ],
 )  # fmt: skip

@@ -79,6 +79,7 @@ def _read_alike(
             escape=dialect.escape,
             encoding=encoding,
             multiLine=not splittable,
+            lineSep=None if splittable else dialect.line_end,
             ignoreLeadingWhiteSpace=dialect.padded,
             columnNameOfCorruptRecord=_RECORD,
             maxCharsPerColumn=16 * SAMPLE_BYTES,  # so that an unclosed quote cannot fill the heap
@@ -102,8 +103,10 @@ def _read_alike(
         'garbled', contains({everything}, '\uFFFD'),
         'bad', left(trim(BOTH '\r\n' FROM coalesce({_RECORD}, {misfit})), 80)
     ) AS {_RECORD}"""
-    without_return = rf"nullif(trim(TRAILING '\r' FROM {last}), '')"  # left by mixed line ends
+    without_return = rf"nullif(trim(TRAILING '\r' FROM {last}), '')"  # left by CRLF
     values = [*cells[:-1], rf"IF(endswith({last}, '\r'), {without_return}, {last})"]
+    if dialect.inner_line_end != "\n":
+        values = [rf"replace({value}, {dialect.inner_line_end!r}, '\n')" for value in values]
     named = [
         f"{value} AS {quoted(name)}"
         for value, name in zip(values, dialect.names, strict=True)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sparksketch.errors import InputError
 
 SAMPLE_BYTES = 2**20
-COMMON_MARKERS = ("NA", "N/A", "NULL", "null", "\\N", "#N/A")
+COMMON_MARKERS = ("NA", "N/A", "NULL", "null", "\\N", "#N/A", "n/a", "NaN")
 _DELIMITERS = ",;\t|"
 _MOST_RECORDS = 500  # that choosing a delimiter looks at
 _BYTE_ORDER_MARKS = {  # the longer first, since it starts with the shorter
@@ -30,7 +30,9 @@ class Dialect:
     delimiter: str
     escape: str
     padded: bool  # a space follows each delimiter
-    titles: int  # records above the header; Spark does not count empty lines
+    line_end: str  # LF also for CRLF, since a file may mix the two
+    inner_line_end: str  # what a line break inside quotes looks like
+    titles: int  # records above the header, as Spark counts them
     names: tuple[str | None, ...]  # None for a column with no name and no values
     markers: frozenset[str] = field(compare=False)  # seen, and usually meaning "missing"
 
@@ -42,6 +44,10 @@ class _Record(NamedTuple):
     @property
     def filled(self) -> int:
         return sum(bool(cell.strip(" \t\x1a")) for cell in self.cells)
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell.strip()) for cell in self.cells)
 
 
 def sniff(head: bytes, path: str, flags: argparse.Namespace, tabs: bool) -> Dialect | None:
@@ -66,7 +72,11 @@ def sniff(head: bytes, path: str, flags: argparse.Namespace, tabs: bool) -> Dial
         [""] * len(header.cells) if flags.no_header else header.cells, body, flags.no_header
     )
     markers = frozenset(cell for cells in body for cell in cells if cell in COMMON_MARKERS)
-    return Dialect(encoding, delimiter, escape, padded, records.index(header), names, markers)
+    line_end = "\n" if "\n" in text or "\r" not in text else "\r"
+    inner = "\r\n" if any("\r\n" in cell for cells in body for cell in cells) else line_end
+    return Dialect(
+        encoding, delimiter, escape, padded, line_end, inner, records.index(header), names, markers
+    )
 
 
 def decode(head: bytes, path: str, chosen: str | None) -> tuple[str, str]:
@@ -90,7 +100,7 @@ def decode(head: bytes, path: str, chosen: str | None) -> tuple[str, str]:
             f"{path} is not {encoding.upper()} text: line {line} holds the byte 0x{head[at]:02X}. "
             "Name its encoding, as in --encoding windows-1252"
         ) from None
-    if "\0" in text[:2000]:
+    if text.count("\0", 0, 2000) > 8:
         raise InputError(f"{path} is not text; name its --format, or its --encoding")
     return codecs.lookup(encoding).name, text.removeprefix("\ufeff")
 
@@ -98,16 +108,17 @@ def decode(head: bytes, path: str, chosen: str | None) -> tuple[str, str]:
 def _parse(
     text: str, delimiter: str, escape: str, strict: bool
 ) -> "tuple[list[_Record], str | None]":
-    """The records that are not empty lines, and what stopped the parse, if anything."""
+    """The records, of which Spark counts a blank CRLF line as one, and what stopped the parse, if anything."""
     csv.field_size_limit(max(csv.field_size_limit(), SAMPLE_BYTES))
     if escape != '"':  # Spark honours it only before a quote or itself
         pair = re.escape(escape) + f'(["{re.escape(escape)}])'
         text = re.sub(pair, lambda found: '""' if found[1] == '"' else escape, text)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=strict)
+    lines = io.StringIO(text, newline="").readlines()
+    reader = csv.reader(lines, delimiter=delimiter, strict=strict)
     records, line = [], 1
     try:
         for cells in reader:
-            if cells:
+            if cells or lines[line - 1] == "\r\n":
                 records.append(_Record(line, cells))
             line = reader.line_num + 1
             if not strict and len(records) == _MOST_RECORDS:
@@ -157,25 +168,29 @@ def _delimiter(text: str, skip: int | None, path: str, tabs: bool) -> str:
 
 
 def _header(rows: list[_Record], path: str) -> _Record:
-    """The first row, unless it is a title: one cell, above rows that fill several."""
+    """The first row that is not a title: one cell, above rows that fill several."""
     width = _usual_width(rows[:_MOST_RECORDS])[0]
     several = 2 * sum(row.filled > 1 for row in rows) >= len(rows)
-    for above, row in zip([None, *rows], rows, strict=False):
-        if not several or row.filled > 1 or not row.cells[0].strip():
-            if len(row.cells) < width:
-                raise InputError(
-                    f"{path}: line {row.line} has {len(row.cells)} fields, but most rows have {width}. "
-                    f"If it is a title, pass --skip-rows {row.line}; if it is the header, mend it"
-                )
-            if above is not None and any(
-                re.fullmatch(r"[-+]?\d+([.,]\d+)?", c.strip()) for c in row.cells
-            ):
-                raise InputError(
-                    f"{path}: cannot tell whether the header is line {above.line} or {row.line}; "
-                    "give the number of lines above it with --skip-rows"
-                )
-            return row
-    return rows[0]
+    at = next(
+        n for n, r in enumerate(rows) if not several or r.filled > 1 or not r.cells[0].strip()
+    )
+    header, below = rows[at], rows[at + 1 : at + 2]
+    if len(header.cells) < width:
+        raise InputError(
+            f"{path}: line {header.line} has {len(header.cells)} fields, but most rows have "
+            f"{width}. If it is a title, pass --skip-rows {header.line}; if it is the header, mend it"
+        )
+    rival = None
+    if at > 0 and header.has_numbers:
+        rival = rows[at - 1]
+    elif below and below[0].filled > header.filled + 1 and not below[0].has_numbers:
+        rival = below[0]
+    if rival:
+        raise InputError(
+            f"{path}: cannot tell whether the header is line {header.line} or {rival.line}; "
+            "give the number of lines above it with --skip-rows"
+        )
+    return header
 
 
 def _names(cells: list[str], body: list[list[str]], keep_empty: bool) -> tuple[str | None, ...]:

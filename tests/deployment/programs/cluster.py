@@ -66,7 +66,11 @@ class Rows(sk.Sketch):
 
 
 def python(fault):
-    specs = {"drawn": (sk.Reservoir(9, seed=1), "x"), "n": (sk.Morris(seed=1), "x"), "rows": (Rows(), "x")}
+    specs = {
+        "drawn": (sk.Reservoir(9, seed=1), "x"),
+        "n": (sk.Morris(seed=1), "x"),
+        "rows": (Rows(), "x"),
+    }
     return sorted(aggregate(source(fault), by="g", **specs).collect())
 
 

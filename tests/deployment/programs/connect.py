@@ -19,7 +19,10 @@ with warnings.catch_warnings(record=True) as warned:
     stored = rows.agg(S.fm_sketch_agg("id", seed=7)).first()[0]
 
 assert stored == sk.FlajoletMartin(seed=7).add_batch(range(5000)).to_bytes()
-assert spark.sql("SELECT sketch_bounds(fm_sketch_agg(id, seed => 7)).value FROM range(9)").first()[0] == 9
+assert (
+    spark.sql("SELECT sketch_bounds(fm_sketch_agg(id, seed => 7)).value FROM range(9)").first()[0]
+    == 9
+)
 assert rows.agg(S.approx_heavy_hitters("g", 1, weight="id")).first()[0][0]["count"] == 2500**2
 assert rows.select(S.sketch_estimate(F.lit(stored))).first()[0] == sk.from_bytes(stored).finish()
 assert aggregate(rows, n=(sk.BottomK(), "g")).first().n == 2

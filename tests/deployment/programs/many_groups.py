@@ -16,7 +16,9 @@ print(*counts.selectExpr("count(*)", "sum(n)").first())
 def peak(batches):
     """Spark reuses its Python workers, so these are the ones that did the work."""
     for batch in batches:
-        yield batch.from_pydict({"id": [resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024]})
+        yield batch.from_pydict(
+            {"id": [resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024]}
+        )
 
 
 print(max(row.id for row in spark.range(0, 8, 1, 8).mapInArrow(peak, "id long").collect()))

@@ -12,9 +12,13 @@ def totals(call, rows, groups):
     """Prints the groups, the least and greatest answer, and the rows counted."""
     source = f"SELECT id % {groups} AS g, id FROM range(0, {rows}, 1, 2)"
     grouped = f"SELECT {call} AS n, count(*) AS rows FROM ({source}) GROUP BY g"
-    print(*spark.sql(f"SELECT count(*), int(min(n)), int(max(n)), sum(rows) FROM ({grouped})").first())
+    print(
+        *spark.sql(f"SELECT count(*), int(min(n)), int(max(n)), sum(rows) FROM ({grouped})").first()
+    )
 
 
 totals("approx_distinct_fm(id)", 20_000_000, 10_000_000)
-totals("approx_fk(concat(id, repeat('x', 9)), 0)", 30_000_000, 100_000)  # about 20 KB a group and task
+totals(
+    "approx_fk(concat(id, repeat('x', 9)), 0)", 30_000_000, 100_000
+)  # about 20 KB a group and task
 totals("size(approx_sample(repeat(id, 1000), 2))", 400_000, 100_000)  # about 12 KB

@@ -1,0 +1,21 @@
+"""Runs the named benchmarks, or all of them, and prints Markdown tables."""
+
+import sys
+
+from benchmarks import distinct, family, python, scaling
+from benchmarks.timing import machine
+
+_BENCHMARKS = {
+    "python": python.run,
+    "distinct": distinct.run,
+    "family": family.run,
+    "arrow": family.run_arrow,
+    "profile": family.run_profile,
+    "scaling": scaling.run,
+}
+
+if unknown := set(sys.argv[1:]) - set(_BENCHMARKS):
+    sys.exit(f"there is no benchmark {min(unknown)}; there are {', '.join(_BENCHMARKS)}")
+print(machine())
+for name in sys.argv[1:] or _BENCHMARKS:
+    _BENCHMARKS[name]()

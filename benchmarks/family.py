@@ -1,0 +1,131 @@
+"""The other native functions, the Arrow engine and `profile`, each beside its nearest peer."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pyspark.sql import functions as F
+
+import sparksketch as sk
+from benchmarks.tables import query, session
+from benchmarks.timing import RESULTS, print_row, race, start_table
+from sparksketch.jobs.profile import profile
+from sparksketch.spark import aggregate
+
+_TOP = 1000
+
+
+def run() -> None:
+    spark = session()
+    start_table("Other SQL functions, seconds", "ours", "peer", "our time", "theirs", "speed-up")
+    _compare(
+        "approx_heavy_hitters, Zipf strings, capacity 10,000",
+        "approx_top_k",
+        query("SELECT approx_heavy_hitters(z, 10, 10000) FROM t"),
+        query("SELECT approx_top_k(z, 10, 10000) FROM t"),
+    )
+    _compare(
+        "approx_distinct_bottomk",
+        "theta_sketch_agg",
+        query("SELECT approx_distinct_bottomk(u) FROM t"),
+        query("SELECT theta_sketch_estimate(theta_sketch_agg(u)) FROM t"),
+    )
+    _compare(
+        "approx_fk, 10M values",
+        "exact GROUP BY",
+        query("SELECT approx_fk(u, 3) FROM t"),
+        query("SELECT sum(pow(n, 3)) FROM (SELECT count(*) n FROM t GROUP BY u)"),
+        rounds=3,
+    )
+    _merges(spark)
+    for name, call in ("approx_distinct_l0", "(u)"), ("approx_f2", "(u)"), ("approx_sample", "(s)"):
+        scan = query(f"SELECT bit_xor(xxhash64{call}) FROM t")
+        _compare(name, "scan and hash", query(f"SELECT {name}{call} FROM t"), scan, rounds=3)
+    _recall(spark)
+
+
+def _compare(
+    ours: str, peer: str, a: Callable[[], Any], b: Callable[[], Any], rounds: int = 5
+) -> None:
+    mine, theirs = race({"ours": a, "theirs": b}, rounds).values()
+    print_row([ours, peer, mine, theirs, f"{theirs / mine:.2f}"])
+
+
+def _merges(spark: Any) -> None:
+    """200 different full sketches of each kind, 500 times over, stored without a dictionary."""
+    path = RESULTS / "stored"
+    if not (path / "_SUCCESS").exists():
+        full = spark.sql(
+            "SELECT fm_sketch_agg(u) fm, hll_sketch_agg(u) hll FROM t GROUP BY g100k % 200"
+        )
+        copies = spark.range(0, 500, 1, 4).crossJoin(F.broadcast(full)).drop("id")
+        copies.write.option("parquet.enable.dictionary", False).parquet(str(path), mode="overwrite")
+    spark.read.parquet(str(path)).createOrReplaceTempView("stored")
+    _compare(
+        "sketch_merge_agg, 100,000 full sketches",
+        "hll_union_agg",
+        query("SELECT sketch_merge_agg(fm) FROM stored"),
+        query("SELECT hll_union_agg(hll) FROM stored"),
+    )
+
+
+def _recall(spark: Any) -> None:
+    exact = {
+        row[0]
+        for row in spark.sql(
+            f"SELECT z FROM t GROUP BY z ORDER BY count(*) DESC, z LIMIT {_TOP}"
+        ).collect()
+    }
+    start_table(
+        f"Recall of the top {_TOP:,} Zipf strings",
+        "capacity",
+        "approx_heavy_hitters",
+        "approx_top_k",
+    )
+    for capacity in 2000, 10_000:
+        calls = (
+            f"{name}(z, {_TOP}, {capacity}).item"
+            for name in ("approx_heavy_hitters", "approx_top_k")
+        )
+        found = spark.sql(f"SELECT {', '.join(calls)} FROM t").first()
+        print_row([capacity, *(f"{len(exact & set(items)) / _TOP:.1%}" for items in found)])
+
+
+def run_arrow() -> None:
+    table = session().table("t")
+
+    def consume(batches: Iterator[Any]) -> Iterator[Any]:
+        return (batch for batch in batches if False)
+
+    start_table("aggregate, seconds", "ours", "peer", "our time", "theirs", "speed-up")
+    for name, by in ("global", []), ("100 groups", ["g100"]):
+        _compare(
+            f"aggregate, {name}",
+            "mapInArrow that does nothing",
+            lambda by=by: aggregate(table, by, n=(sk.FlajoletMartin(), "u")).collect(),  # type: ignore[misc]
+            lambda by=by: table.select(*by, "u").mapInArrow(consume, "u long").collect(),  # type: ignore[misc]
+        )
+
+
+def run_profile() -> None:
+    spark, names = session(), ["u", "g100", "page", "z"]
+    table = spark.table("t")
+
+    def exactly() -> None:
+        """Each column is counted once, and its statistics and top values come from those counts."""
+        table.selectExpr("count(*)", *(f"count({name})" for name in names)).collect()
+        for name in names:
+            counts = table.where(f"{name} IS NOT NULL").groupBy(name).count()
+            counts.selectExpr(
+                "count(*)", "sum(count * log2(count))", f"max_by({name}, count, 10)"
+            ).collect()
+        table.select(*names).orderBy(F.rand(0)).limit(5).collect()
+
+    start_table("profile, seconds", "ours", "peer", "our time", "theirs", "speed-up")
+    columns = {name: F.col(name) for name in names}
+    _compare(
+        "profile, 4 columns",
+        "the same, exactly",
+        lambda: profile(table, columns, 10, 5, 0),
+        exactly,
+        3,
+    )
