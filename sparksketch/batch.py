@@ -19,7 +19,7 @@ from sparksketch.scalars import is_null
 Values = Any  # a pyarrow Array, or a list where the values have no one Arrow type
 
 # Few enough rows for the hash's working arrays to stay in the L2 cache.
-_CHUNK_ROWS = 2**15
+_CHUNK_ROWS = 2**16
 _FEW_ROWS = 16
 _ARROW_TYPE_OF = {int: pa.int64(), float: pa.float64(), str: pa.large_string()}
 

@@ -76,24 +76,3 @@ class Cells:
         return (
             self._dense is None and _DICT_ENTRY_BYTES * (len(self._sparse) + more) <= 8 * self.size
         )
-
-
-def sum_by_index(indices: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
-    """The distinct indices, ascending, and each column summed over equal indices."""
-    order = np.argsort(indices)
-    ordered = indices[order]
-    starts = run_starts(ordered)
-    return [ordered[starts], *(np.add.reduceat(column[order], starts) for column in columns)]
-
-
-def run_starts(ordered: np.ndarray) -> np.ndarray:
-    """Where each run of equal values begins."""
-    first = np.ones(len(ordered), bool)
-    np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
-    return np.flatnonzero(first)
-
-
-def sorted_distinct(values: np.ndarray) -> np.ndarray:
-    """As `np.unique`, whose hash table in NumPy 2.3 and later is far slower than a sort here."""
-    ordered = np.sort(values)
-    return ordered[run_starts(ordered)]

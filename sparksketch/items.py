@@ -21,7 +21,10 @@ _TAGS = list(Tag)
 
 def encode_item(value: Any) -> bytes:
     writer = Writer()
-    _write(writer, value, 0)
+    if type(value) is int and 0 <= value < 2**63:  # the commonest item, so it skips `classify`
+        writer.unsigned(Tag.INTEGER, 2 * value)
+    else:
+        _write(writer, value, 0)
     return bytes(writer.data)
 
 

@@ -61,6 +61,13 @@ def _hash_equal_lengths(data: np.ndarray, starts: np.ndarray, length: int, seed:
     return _digest(len(starts), length, seed, words, half, tail)
 
 
+def _aligned(rows: int) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector load or store straddles two."""
+    block = np.empty(rows + 8, np.uint64)
+    skip = -block.ctypes.data % 64 // 8 if rows >= 1024 else 0
+    return block[skip : skip + rows]
+
+
 def _digest(
     rows: int,
     length: int,
@@ -70,7 +77,7 @@ def _digest(
     tail: list[np.ndarray],
 ) -> np.ndarray:
     """The algorithm itself. It works in place, since temporaries would double its cost."""
-    spare = np.empty(rows, np.uint64)
+    spare = _aligned(rows)
 
     def rotate(x: np.ndarray, bits: int) -> np.ndarray:
         np.right_shift(x, _BITS[64 - bits], out=spare)
@@ -79,7 +86,7 @@ def _digest(
         return x
 
     def lane_step(word: np.ndarray, lane: np.ndarray | np.uint64 | None = None) -> np.ndarray:
-        x = word * _P2
+        x = np.multiply(word, _P2, out=_aligned(rows))
         if lane is not None:
             x += lane
         rotate(x, 31)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparksketch.batch import read_batch
-from sparksketch.cells import sorted_distinct
 from sparksketch.codec import Kind, Reader, Writer
 from sparksketch.distinct.levels import CEILING, rsd_for
 from sparksketch.estimate import (
@@ -22,6 +21,7 @@ from sparksketch.estimate import (
 from sparksketch.hashing import hash_value
 from sparksketch.parameters import check_memory, check_seed, whole
 from sparksketch.sketch import Builtin, check_weighted
+from sparksketch.tally import run_starts, sorted_distinct
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -114,10 +114,18 @@ class BottomK(Builtin):
         return int(self._least[-1]) if len(self._least) == self.k else _HASH_RANGE
 
     def _offer(self, hashes: np.ndarray) -> None:
-        if len(self._least) == self.k:
-            hashes = hashes[hashes < self._least[-1]]
-        if len(hashes):
-            self._least = sorted_distinct(np.concatenate((self._least, hashes)))[: self.k].copy()
+        start = 0
+        while start < len(hashes):
+            # Until there is a threshold every hash must be sorted, so take few, and then more.
+            full = len(self._least) == self.k
+            piece = hashes[start : max(self.k, 4 * start, len(hashes) if full and not start else 0)]
+            start += len(piece)
+            if full:
+                piece = piece.take(np.flatnonzero(piece < self._least[-1]))
+            if len(piece):
+                both = np.concatenate((self._least, sorted_distinct(piece)))
+                both.sort(kind="stable")  # which only has to merge two runs
+                self._least = both[run_starts(both)[: self.k]]
 
     def _settled(self) -> np.ndarray:
         if self._pending:

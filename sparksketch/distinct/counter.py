@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from sparksketch.batch import read_batch
-from sparksketch.cells import sorted_distinct
 from sparksketch.codec import Reader, Writer, require
 from sparksketch.distinct.levels import MAX_LG_ROWS, MIN_LG_ROWS, Accuracy, Evidence
 from sparksketch.estimate import Estimate, miss_rate, nearest
 from sparksketch.hashing import hash_value
 from sparksketch.parameters import check_seed
 from sparksketch.sketch import Builtin, check_weighted
+from sparksketch.tally import sorted_distinct
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -81,7 +81,9 @@ class DistinctCounter(Builtin):
     def _add_hashes(self, hashes: np.ndarray) -> None:
         if self._exact is not None:
             if len(hashes) > self._exact_limit:
-                hashes = sorted_distinct(hashes)
+                # Mostly a few rows already show that there are too many values.
+                first = sorted_distinct(hashes[: 2 * self._exact_limit + 2])
+                hashes = hashes if len(first) > self._exact_limit else sorted_distinct(hashes)
             if len(hashes) <= self._exact_limit:
                 self._exact.update(hashes.tolist())
                 self._spill_if_full()

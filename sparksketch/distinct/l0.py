@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparksketch.batch import read_batch, read_weight
-from sparksketch.cells import Cells, sum_by_index
+from sparksketch.cells import Cells
 from sparksketch.codec import Kind, Reader, Writer
 from sparksketch.distinct.counter import read_lg_rows
 from sparksketch.distinct.levels import (
@@ -24,6 +24,7 @@ from sparksketch.hashing import hash_value
 from sparksketch.mixing import mix, mix_array
 from sparksketch.parameters import check_seed, whole
 from sparksketch.sketch import Builtin
+from sparksketch.tally import sum_by_index
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -45,7 +45,10 @@ def rows_of(hashes: np.ndarray, lg_rows: int) -> np.ndarray:
 
 def reaching(hashes: np.ndarray, level: int) -> np.ndarray:
     """The hashes at `level` or above."""
-    return hashes[hashes & np.uint64((1 << level) - 1) == 0] if level else hashes
+    if level == 0:
+        return hashes
+    low = hashes.astype(np.min_scalar_type((1 << level) - 1))  # narrower is quicker
+    return hashes.take(np.flatnonzero(low & low.dtype.type((1 << level) - 1) == 0))
 
 
 class Accuracy(NamedTuple):

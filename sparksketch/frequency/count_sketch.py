@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparksketch.batch import read_batch, read_weight
-from sparksketch.cells import Cells, sum_by_index
+from sparksketch.cells import Cells
 from sparksketch.codec import Kind, Reader, Writer
 from sparksketch.errors import InputError, SketchError
 from sparksketch.estimate import Estimate, miss_rate
@@ -21,6 +21,7 @@ from sparksketch.median_of_means import MAX_GROUPS, radius, relative_interval, s
 from sparksketch.mixing import pairwise_hashes
 from sparksketch.parameters import INT64_MAX, check_memory, check_seed, whole
 from sparksketch.sketch import Builtin
+from sparksketch.tally import sum_by_index
 from sparksketch.weights import check_total, gross_weight
 
 if TYPE_CHECKING:

@@ -6,15 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparksketch.cells import run_starts, sum_by_index
 from sparksketch.codec import Reader, Writer, require
 from sparksketch.items import read_item
+from sparksketch.tally import bucket_totals, buckets_of, split_at_rank, tally
 
 ItemsAt = Callable[[np.ndarray], list[bytes]]
 
 #: Bytes for each unit of capacity in the JVM, without the items.
 BYTES_PER_CAPACITY = 128
-CHUNK_ROWS = 2**18
+CHUNK_ROWS = 2**20
 _FILTER_BITS = 18
 _NO_KEYS, _NO_COUNTS = np.zeros(0, np.uint64), np.zeros(0, np.int64)
 
@@ -75,19 +75,12 @@ class Summary:
     def add_all(
         self, hashes: np.ndarray, weights: np.ndarray | None, items_at: ItemsAt | None = None
     ) -> None:
-        """Count each chunk exactly and merge it in. Only the keys that stay get their item."""
+        """Summarise each chunk and merge it in. Only the keys that stay get their item."""
         self.entries()
         before = vars(self).copy()
         for start in range(0, len(hashes), CHUNK_ROWS):
             chunk = slice(start, start + CHUNK_ROWS)
-            if weights is None:
-                ordered = np.sort(hashes[chunk])
-                starts = run_starts(ordered)
-                keys, counts = ordered[starts], np.diff(starts, append=len(ordered))
-            else:
-                keys, counts = sum_by_index(hashes[chunk], weights[chunk])
-            self.total += len(hashes[chunk]) if weights is None else int(counts.sum())
-            self._absorb(keys, counts, counts, 0)
+            self._add_chunk(hashes[chunk], None if weights is None else weights[chunk])
         if self._items is not None and items_at is not None:
             wanted = [key for key in self._keys.tolist() if key not in self._items]
             try:
@@ -104,6 +97,28 @@ class Summary:
             self._items = other._items | self._items
         self.total += other.total
         self._absorb(keys, seen, upper, other.decrement)
+
+    def _add_chunk(self, hashes: np.ndarray, weights: np.ndarray | None) -> None:
+        """Makes the cut on buckets of keys first, so that only the rows that stay are counted.
+
+        No key outweighs its bucket, so dropping the light buckets is a valid decrement. Buckets
+        that hold one of our keys stay too, or those keys would miss rows.
+        """
+        self.total += len(hashes) if weights is None else int(weights.sum())
+        cut = 0
+        if len(hashes) > 8 * max(self.capacity, 512):
+            bits = max(len(hashes) // 8, 8 * self.capacity).bit_length()
+            buckets = buckets_of(hashes, bits)
+            totals = bucket_totals(buckets, weights, bits)
+            if np.count_nonzero(totals) > self.limit:
+                cut, above, tied = split_at_rank(totals, self.capacity)
+                stays = np.zeros(len(totals), bool)
+                stays[above] = stays[tied[: self.capacity - len(above)]] = True
+                stays[buckets_of(self._keys, bits)] = True
+                rows = np.flatnonzero(stays.take(buckets))
+                hashes, weights = hashes.take(rows), None if weights is None else weights.take(rows)
+        keys, counts = tally(hashes, weights)
+        self._absorb(keys, counts, np.maximum(counts, cut), cut)
 
     def _absorb(
         self, keys: np.ndarray, seen: np.ndarray, upper: np.ndarray, decrement: int
@@ -161,20 +176,11 @@ def _cut(
     keys: np.ndarray, seen: np.ndarray, upper: np.ndarray, room: int
 ) -> tuple[int, np.ndarray]:
     """The highest counter that finds no room, and the positions that do."""
-    cut, above, tied = _split(upper, room)
-    _, more_seen, still_tied = _split(seen[tied], room - len(above))
+    cut, above, tied = split_at_rank(upper, room)
+    _, more_seen, still_tied = split_at_rank(seen[tied], room - len(above))
     last = tied[still_tied]
     room -= len(above) + len(more_seen)
     return cut, np.concatenate((above, tied[more_seen], last[keys[last].argpartition(room)[:room]]))
-
-
-def _split(counts: np.ndarray, room: int) -> tuple[int, np.ndarray, np.ndarray]:
-    """The (room + 1)-th largest count, and the positions above it and equal to it."""
-    cut = counts.min()
-    contenders = counts[counts > cut]  # most share the minimum, and selection is slow on ties
-    if len(contenders) > room:
-        cut = np.sort(contenders)[-room - 1]
-    return int(cut), np.flatnonzero(counts > cut), np.flatnonzero(counts == cut)
 
 
 def _find(hashes: np.ndarray, wanted: np.ndarray) -> np.ndarray:

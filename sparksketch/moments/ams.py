@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparksketch.batch import read_batch
-from sparksketch.cells import run_starts
 from sparksketch.codec import Kind, Reader, Writer, require
 from sparksketch.errors import InputError, MergeError, ParameterError
 from sparksketch.estimate import Estimate, miss_rate
@@ -18,6 +17,7 @@ from sparksketch.moments.moments import MAX_K
 from sparksketch.parameters import check_memory, real, whole
 from sparksketch.randomness import Randomized
 from sparksketch.sketch import check_weighted
+from sparksketch.tally import run_starts
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sparksketch.batch import read_batch, read_weight
-from sparksketch.cells import run_starts
 from sparksketch.codec import Kind, Reader, Writer, require
 from sparksketch.distinct.levels import LEVELS, SHARES, level_of, levels_of, rsd_for
 from sparksketch.estimate import Estimate, miss_rate, z_score
@@ -16,6 +15,7 @@ from sparksketch.frequency.summary import BYTES_PER_CAPACITY, CHUNK_ROWS, Summar
 from sparksketch.hashing import hash_value
 from sparksketch.parameters import INT64_MAX, check_memory, check_seed, real, whole
 from sparksketch.sketch import Builtin
+from sparksketch.tally import run_starts
 from sparksketch.weights import check_positive, check_total, gross_weight
 
 if TYPE_CHECKING:
