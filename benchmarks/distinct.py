@@ -30,7 +30,7 @@ def run() -> None:
     start_table(
         "Distinct counts, seconds", "query", *_CALLS, "count(DISTINCT), one run", "speed-up"
     )
-    results = {}
+    results: dict[str, dict[str, float]] = {}
     for case, (column, sql) in _CASES.items():
         runners = {name: query(sql.format(call.format(column))) for name, call in _CALLS.items()}
         times = results[case] = race(

@@ -41,10 +41,18 @@ SCALARS = [
     (pa.binary(), "binary", st.binary(max_size=150)),
     (pa.bool_(), "boolean", st.booleans()),
     (pa.date32(), "date", st.dates(_EARLY.date(), _LATE.date())),
-    (pa.timestamp("us", "UTC"), "timestamp", st.datetimes(_EARLY, _LATE, timezones=st.just(dt.timezone.utc))),
+    (
+        pa.timestamp("us", "UTC"),
+        "timestamp",
+        st.datetimes(_EARLY, _LATE, timezones=st.just(dt.timezone.utc)),
+    ),
     (pa.timestamp("us"), "timestamp_ntz", st.datetimes(dt.datetime(1970, 1, 1), _LATE)),
-    (pa.duration("us"), "interval day to second", st.timedeltas(dt.timedelta(-9999), dt.timedelta(9999))),
-]  # fmt: skip
+    (
+        pa.duration("us"),
+        "interval day to second",
+        st.timedeltas(dt.timedelta(-9999), dt.timedelta(9999)),
+    ),
+]
 
 
 def array_of(element):

@@ -193,7 +193,7 @@ class RowCounter(DistinctCounter):
             self._lg_rows = other._lg_rows
 
     def _table_estimate(self) -> float:
-        return self._evidence().dithered().count()
+        return self._evidence().dithered().rounded()
 
     def _table_bounds(self, confidence: float) -> Estimate:
         return self._evidence().dithered().bounds(confidence)

@@ -87,7 +87,7 @@ class L0Sketch(Builtin):
         return self
 
     def finish(self) -> int:
-        return self._evidence().count()
+        return self._evidence().rounded()
 
     def bounds(self, confidence: float = 0.95) -> Estimate:
         return self._evidence().bounds(confidence)

@@ -110,7 +110,7 @@ class Evidence(NamedTuple):
         state = sum(count * (level + 1) for level, count in enumerate(self.hits))
         return self._replace(round_up_by=(mix(state) >> 12) * 2.0**-52)
 
-    def count(self) -> int:
+    def rounded(self) -> int:
         return math.floor(self.estimate() + self.round_up_by)
 
     def estimate(self) -> float:
@@ -126,7 +126,7 @@ class Evidence(NamedTuple):
         rate = self._rate()
         information = sum(n * weight * (weight + x) for n, x, weight in self._terms(rate))
         spread = math.exp(z * math.sqrt(max(0.0, 1 / information - 1 / (rate * self.rows))))
-        return count_estimate(self.count(), max(seen, value / spread), value * spread)
+        return count_estimate(self.rounded(), max(seen, value / spread), value * spread)
 
     def _rate(self) -> float:
         """The values per row of greatest likelihood.

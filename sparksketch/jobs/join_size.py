@@ -44,7 +44,8 @@ def run(spark: Any, flags: argparse.Namespace) -> None:
             raise InputError(f"in {source}, {error}") from None
         keys.append(frame.select(*columns.values()).toDF(*(f"k{n}" for n in range(len(columns)))))
         checks.append(row_checks)
-    report = join_report(*map(_Side.of, _comparable(*keys)), top=flags.top)
+    left, right = map(_Side.of, _comparable(*keys))
+    report = join_report(left, right, flags.top)
     for row_checks in checks:
         row_checks.report()
     text.print_json(report) if flags.json else _print(report)

@@ -137,4 +137,5 @@ def _card(n: int, column: dict[str, Any], rows: int) -> str:
         )
     else:
         summary = "No values."
-    return f'<section id="column-{n}"><h3>{_escaped(column["name"])}</h3><p>{summary}</p><table>{lines}</table></section>\n'
+    heading = f"<h3>{_escaped(column['name'])}</h3><p>{summary}</p>"
+    return f'<section id="column-{n}">{heading}<table>{lines}</table></section>\n'

@@ -90,7 +90,8 @@ class AmsMoment(Randomized):
 
     def for_shard(self, index: int, count: int, stream: Any = None) -> Self:
         """An empty sketch with these parameters that owns another shard."""
-        empty = type(self)(**self._parameters() | {"shard": (index, count)})
+        parameters: dict[str, Any] = self._parameters() | {"shard": (index, count)}
+        empty = type(self)(**parameters)
         empty._position = self.zero(stream)._position
         return empty
 

@@ -32,10 +32,10 @@ def aggregate(
     sketches, pass `Merged(sketch)`.
     """
     spark = df.sparkSession
-    by = [] if by is None else by if isinstance(by, list | tuple) else [by]  # type: ignore[assignment]
-    groups = df.select(*map(as_column, by)).schema  # type: ignore[arg-type]
+    listed: Any = [] if by is None else by if isinstance(by, list | tuple) else [by]
+    groups = df.select(*map(as_column, listed)).schema
     keys = [f"k{n}" for n in range(len(groups))]
-    inputs = [as_column(column).alias(key) for column, key in zip(by, keys, strict=True)]  # type: ignore[arg-type]
+    inputs = [as_column(column).alias(key) for column, key in zip(listed, keys, strict=True)]
     tasks, answers = [], []
     for name, spec in _checked(sketches).items():
         sketch, columns = spec[0], [as_column(column) for column in spec[1:]]

@@ -120,7 +120,7 @@ class Scalar:
 
     result_type: str
     compute: Callable[..., Any]
-    kinds: tuple[type, ...] = (sk.Sketch,)
+    kinds: tuple[type[sk.Sketch], ...] = (sk.Sketch,)
     native: bool = False
     raw: bool = False  # takes the bytes themselves, NULL included
 
@@ -156,7 +156,7 @@ class Scalar:
         def compute(*passed: Any, **named: Any) -> list[Any]:
             read = functools.lru_cache(maxsize=4)(functools.partial(self._read, name))
             columns = {key: _rows(column) for key, column in bind(passed, named).items()}
-            answers = []
+            answers: list[Any] = []
             for row in zip(*columns.values(), strict=True):
                 arguments = defaults | dict(zip(columns, row, strict=True))
                 if not self.raw:

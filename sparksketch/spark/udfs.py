@@ -194,7 +194,7 @@ def _nested(value: Any, kind: str) -> Any:
     if isinstance(value, list | np.ndarray):
         return [_nested(part, kind) for part in value]
     if isinstance(value, float | np.floating):
-        if "bigint" in kind and 2**53 <= abs(value) <= 2**63:
+        if "bigint" in kind and 2**53 <= abs(float(value)) <= 2**63:
             raise _rounded()
         return None if np.isnan(value) else value
     return value

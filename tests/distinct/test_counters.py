@@ -30,8 +30,13 @@ def test_any_partitioning_and_order_give_the_same_bytes(counter):
 
 @pytest.mark.parametrize(
     ("counter", "small", "large"),
-    [(sk.FlajoletMartin, 0.2, 0.01), (sk.FlajoletMartin, 0.04, 0.02), (sk.HyperLogLog, 0.1, 0.02), (sk.BottomK, 16, 64)],
-)  # fmt: skip
+    [
+        (sk.FlajoletMartin, 0.2, 0.01),
+        (sk.FlajoletMartin, 0.04, 0.02),
+        (sk.HyperLogLog, 0.1, 0.02),
+        (sk.BottomK, 16, 64),
+    ],
+)
 @pytest.mark.parametrize(("few", "many"), [(0, 3), (3, 40), (100, 300), (5, 50_000), (50_000, 9)])
 def test_different_sizes_merge_to_the_smaller(counter, small, large, few, many):
     a, b = range(few), range(few // 2, few // 2 + many)
@@ -55,8 +60,13 @@ def test_a_mismatch_names_both_sides():
 
 @pytest.mark.parametrize(
     ("counter", "change", "rsd"),
-    [(sk.FlajoletMartin, 256, 0.0102), (sk.HyperLogLog, 1024, 0.0082), (sk.MinHashFM, 256, 0.0313), (sk.BottomK, 4096, 0.0157)],
-)  # fmt: skip
+    [
+        (sk.FlajoletMartin, 256, 0.0102),
+        (sk.HyperLogLog, 1024, 0.0082),
+        (sk.MinHashFM, 256, 0.0313),
+        (sk.BottomK, 4096, 0.0157),
+    ],
+)
 def test_there_is_no_spike_where_the_form_changes(counter, change, rsd):
     """200 seeds. The limits are over four standard errors from the theory."""
     for n in change - 1, change, change + 1, change + change // 8, 2 * change:

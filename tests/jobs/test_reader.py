@@ -110,17 +110,32 @@ def test_folders_globs_partitions_and_tables(read, spark, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message", "flags", "rows"),
     [
-        (CLEAN.encode("cp1252"), "line 2 holds the byte 0xEB.*--encoding", ["--encoding", "iso-8859-1"], ROWS),
+        (
+            CLEAN.encode("cp1252"),
+            "line 2 holds the byte 0xEB.*--encoding",
+            ["--encoding", "iso-8859-1"],
+            ROWS,
+        ),
         (b"a,b;c\n1,2;3\n", "',' and at ';'.*--delimiter", ["--delimiter", ";"], [["1,2", "3"]]),
         (b"Sales, 2025\na,b,c\n1,2,3\n", "--skip-rows 1", ["--skip-rows", "1"], [["1", "2", "3"]]),
-        (b"a,b\n1,2\n3,4,5\n6,7\n", "t.csv: a row .*: 3,4,5;.*--bad-rows", ["--bad-rows", "skip"], [["1", "2"], ["6", "7"]]),
+        (
+            b"a,b\n1,2\n3,4,5\n6,7\n",
+            "t.csv: a row .*: 3,4,5;.*--bad-rows",
+            ["--bad-rows", "skip"],
+            [["1", "2"], ["6", "7"]],
+        ),
         (b"a,b\n1,2\n3\n", "a row .*: 3;", ["--bad-rows", "keep"], [["1", "2"], ["3", None]]),
         (b'a,b\n1,"2\n3,4\n', "line 2 is never closed", None, None),
         (b'{"a": "1"}\n{"a": \n', "not a JSON object", ["--bad-rows", "skip"], [["1"]]),
-        (b"Who,,,Paid\na,b,c,d\n1,2,3,4\n", "line 1 or 2", ["--skip-rows", "1"], [["1", "2", "3", "4"]]),
+        (
+            b"Who,,,Paid\na,b,c,d\n1,2,3,4\n",
+            "line 1 or 2",
+            ["--skip-rows", "1"],
+            [["1", "2", "3", "4"]],
+        ),
         (b"\n", "is empty", None, None),
     ],
-)  # fmt: skip
+)
 def test_what_is_ambiguous_names_the_flag_that_settles_it(
     read, tmp_path, content, message, flags, rows
 ):

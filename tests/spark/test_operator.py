@@ -50,7 +50,19 @@ SKETCHES = [
     "transform(approx_heavy_hitters({}, 3, 16384), h -> h.count)",
     "size(approx_sample({}, 3, few))",
 ]
-OTHERS = ["count(*)", "count(i)", "count(i, s)", "sum(n)", "sum(wide)", "min(u)", "max(d)", "max(st)", "avg(i)", "avg(m)", "count(DISTINCT few)"]  # fmt: skip
+OTHERS = [
+    "count(*)",
+    "count(i)",
+    "count(i, s)",
+    "sum(n)",
+    "sum(wide)",
+    "min(u)",
+    "max(d)",
+    "max(st)",
+    "avg(i)",
+    "avg(m)",
+    "count(DISTINCT few)",
+]
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +110,10 @@ def test_results_are_the_same_with_it_on_and_off(spark, source, seed):
 @pytest.mark.parametrize("key", ["i", "big", "s", "i, s"])
 def test_many_groups_with_long_runs_of_hashes(spark, source, key):
     """Enough rows for the log of each block of groups to fill and drain."""
-    query = f"SELECT {key}, fm_sketch_agg(n * 99 + copy, 0.1), count(*) FROM source, (SELECT id copy FROM range(9)) GROUP BY {key}"
+    copies = "source, (SELECT id copy FROM range(9))"
+    query = (
+        f"SELECT {key}, fm_sketch_agg(n * 99 + copy, 0.1), count(*) FROM {copies} GROUP BY {key}"
+    )
     assert run(spark, query, "true") == run(spark, query, "false")
 
 

@@ -20,11 +20,18 @@ EQUALITY = [
     (["X'FE'", "X'FF'", "X''"], 3),
     (["1.5", "1.50", "0.15"], 2),
     (["9007199254740992", "9007199254740993", "NULL"], 2),
-    ([f"named_struct('a', int({a}), 'b', int({b}))" for a, b in [(1, "NULL"), ("NULL", 1), ("NULL", "NULL")]] + ["NULL"], 3),
+    (
+        [
+            f"named_struct('a', int({a}), 'b', int({b}))"
+            for a, b in [(1, "NULL"), ("NULL", 1), ("NULL", "NULL")]
+        ]
+        + ["NULL"],
+        3,
+    ),
     (["named_struct('a', 'ab', 'b', 'c')", "named_struct('a', 'a', 'b', 'bc')"], 2),
     (["array(0.0D)", "array(double('-0.0'))", "array()", "array(double(NULL))"], 3),
     (["map(1, 2, 3, 4)", "map(3, 4, 1, 2)"], 1),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("values", "distinct"), EQUALITY, ids=str)
@@ -200,26 +207,39 @@ def test_named_arguments(either, spark):
     ("call", "message"),
     [
         ("approx_distinct_fm()", "col is required"),
-        ("approx_distinct_fm(id, 0.1, 1, 2)", r"takes at most 3 arguments \(col, rsd, seed\), not 4"),
+        (
+            "approx_distinct_fm(id, 0.1, 1, 2)",
+            r"takes at most 3 arguments \(col, rsd, seed\), not 4",
+        ),
         ("approx_distinct_fm(id, 2)", "rsd must be a number above 0 and below 1, not 2"),
         ("approx_distinct_fm(id, 1e-9)", "rsd must be at least 0.000634"),
         ("approx_distinct_fm(id, id)", "rsd must be a constant"),
         ("approx_distinct_fm(id, 'x')", "rsd must be a number, not the STRING 'x'"),
         ("approx_distinct_fm(id, NULL)", "rsd must be a number, not NULL"),
         ("approx_distinct_fm(id, double('NaN'))", "rsd must be a number, not NaN"),
-        ("approx_distinct_fm(id, rds => 0.1)", "no argument named rds; its arguments are col, rsd, seed"),
+        (
+            "approx_distinct_fm(id, rds => 0.1)",
+            "no argument named rds; its arguments are col, rsd, seed",
+        ),
         ("approx_distinct_fm(id, 0.1, rsd => 0.1)", "rsd is given twice"),
         ("approx_distinct_fm(id, seed => 1.5)", "seed must be a whole number, not 1.5"),
         ("approx_distinct_bottomk(id, 1)", "k must be a whole number of at least 2, not 1"),
         ("approx_heavy_hitters(id, 9, 8)", "k must be a whole number from 1 to 8, not 9"),
-        ("approx_heavy_hitters(id, weight => 0.5)", "weight must be of an integer type, not DECIMAL"),
+        (
+            "approx_heavy_hitters(id, weight => 0.5)",
+            "weight must be of an integer type, not DECIMAL",
+        ),
         ("approx_sample(id, weight => 'x')", "weight must be of a numeric type, not STRING"),
         ("approx_f2(id, width => 1000000000)", "would need 38,147 MiB"),
         ("approx_fk(id, -1)", "k must be a number from 0 to 16"),
         ("sketch_estimate(id)", "s must be a stored sketch, of type BINARY, not BIGINT"),
-        pytest.param("approx_distinct_fm(array(parse_json('1')))", "col cannot be of type VARIANT", marks=needs_spark_4),
+        pytest.param(
+            "approx_distinct_fm(array(parse_json('1')))",
+            "col cannot be of type VARIANT",
+            marks=needs_spark_4,
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_bad_call_fails_at_analysis(spark, call, message):
     with pytest.raises(AnalysisException, match=f"{call.partition('(')[0]}: .*{message}"):
         spark.sql(f"SELECT {call} FROM range(1)")
@@ -256,13 +276,22 @@ def test_merges_skip_null_and_need_no_seed(either):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (f"sketch_merge({literal(sk.BottomK(seed=7))}, {literal(sk.BottomK(seed=8))})", "seed 7 with one of seed 8"),
-        (f"sketch_merge({literal(sk.BottomK())}, {literal(sk.Moments())})", "BottomK.* with .*Moments"),
+        (
+            f"sketch_merge({literal(sk.BottomK(seed=7))}, {literal(sk.BottomK(seed=8))})",
+            "seed 7 with one of seed 8",
+        ),
+        (
+            f"sketch_merge({literal(sk.BottomK())}, {literal(sk.Moments())})",
+            "BottomK.* with .*Moments",
+        ),
         (f"sketch_estimate({literal(sk.BottomK())[:-3]}')", "damaged"),
         ("sketch_merge_agg(X'00')", "not a stored sketch"),
-        (f"sketch_entropy({literal(sk.BottomK())})", "sketch_entropy takes a stored Moments, not a BottomK"),
+        (
+            f"sketch_entropy({literal(sk.BottomK())})",
+            "sketch_entropy takes a stored Moments, not a BottomK",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_stored_sketch_that_does_not_fit_is_an_error(either, call, message):
     with pytest.raises(Exception, match=message):
         one(either, f"SELECT {call}")

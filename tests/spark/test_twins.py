@@ -178,7 +178,7 @@ def test_scala_refuses_what_python_refuses(jvm_sketch, name):
             expected = sk.from_bytes(damaged)
         except sk.SketchError:
             with pytest.raises(
-                IllegalArgumentException, match="sketch|must be|would need|only in Python"
+                IllegalArgumentException, match=r"sketch|must be|would need|only in Python"
             ):
                 jvm_sketch(damaged)
         else:
