@@ -55,6 +55,13 @@ def python_spark(spark):
     return session
 
 
+@pytest.fixture(autouse=True)
+def _shared_session_is_active(request):
+    """Column functions use the active session, and `createDataFrame` makes its own that."""
+    if "spark" in request.fixturenames:
+        request.getfixturevalue("spark").createDataFrame([], "x int")
+
+
 @pytest.fixture(params=["native", "python"])
 def either(request):
     return request.getfixturevalue({"native": "spark", "python": "python_spark"}[request.param])

@@ -76,10 +76,9 @@ class MinHashFM(DistinctCounter):
 
     def _table_estimate(self) -> float:
         sums = (self._table + 1.0).sum(axis=1) * 2.0**-64
-        if self.copies == 1:
-            estimates = 1 / sums - 1
-        else:  # filled / sums is the likeliest rate per copy; copies - 1 takes out its bias
-            estimates = (self.copies - 1) * (self._table != _EMPTY).sum(axis=1) / sums
+        # filled / sums is the likeliest rate per copy; copies - 1 takes out its bias.
+        filled = (self._table != _EMPTY).sum(axis=1)
+        estimates = 1 / sums - 1 if self.copies == 1 else (self.copies - 1) * filled / sums
         return min(float(np.median(estimates)), CEILING)
 
     def _table_bounds(self, confidence: float) -> Estimate:
