@@ -24,17 +24,34 @@ if TYPE_CHECKING:
 #: Above this, the k-th power of a 64-bit count can overflow a double.
 MAX_K = 16
 _FULL_LEVELS = 16  # what the memory check allows for: 2^16 times the capacity in distinct values
-_ERROR = 1.8  # times 1 / sqrt(capacity): the worst RMSE measured on uniform and Zipf data
+_ERROR = 1.8  # over sqrt(capacity): about three times the RMSE measured on uniform and Zipf data
+
+
+class _Terms(NamedTuple):
+    """Counts, and for each the chance that a value with that count is trusted."""
+
+    counts: np.ndarray
+    chance: np.ndarray
+
+    def total(self, k: float) -> float:
+        return float((self.counts**k / self.chance).sum())
+
+    def variance(self, terms: np.ndarray) -> float:
+        """Horvitz and Thompson's estimate of the variance of sum(terms / chance)."""
+        with np.errstate(over="ignore"):
+            return float(((terms * np.sqrt(1 - self.chance) / self.chance) ** 2).sum())
 
 
 class _Sample(NamedTuple):
-    """The trusted keys' counts and chances of being trusted, and what may hide in each level."""
+    """True counts are known only within a range, and so is which of them a level would trust.
 
-    seen: np.ndarray
-    upper: np.ndarray
-    chance: np.ndarray
-    hidden: np.ndarray
-    hidden_chance: np.ndarray
+    `least` and `most` take the worst case of both, and so enclose what the true counts would give.
+    """
+
+    trusted: _Terms
+    least: _Terms
+    most: _Terms
+    hidden: _Terms  # for each level, the largest count that may be there unseen
 
 
 class Moments(Builtin):
@@ -103,7 +120,7 @@ class Moments(Builtin):
     def moment(self, k: float) -> float:
         """F_k for any real k from 0 to 16. F_0 is the distinct count and F_1 the exact total."""
         k, sample = real("k", k, 0, MAX_K), self._sample()
-        return float(self.total if k == 1 else (sample.seen**k / sample.chance).sum())
+        return float(self.total) if k == 1 else sample.trusted.total(k)
 
     def entropy(self) -> float:
         """The Shannon entropy of the values, in bits; 0 for no rows."""
@@ -115,11 +132,11 @@ class Moments(Builtin):
         z, value, sample = z_score(miss_rate(confidence)), self.moment(k), self._sample()
         if k == 1:
             return Estimate(value, value, value)
-        low, high = sample.seen**k, sample.upper**k
-        lower = value - z * math.sqrt(_variance(low, sample.chance))
-        unit = (sample.hidden**k / sample.hidden_chance).max(initial=0)
-        upper = (high / sample.chance).sum() + _reach(_variance(high, sample.chance), unit, z)
-        return Estimate(value, float(max(lower, low.sum())), float(upper))
+        _, least, most, hidden = sample
+        lower = least.total(k) - z * math.sqrt(least.variance(least.counts**k))
+        unit = float((hidden.counts**k / hidden.chance).max(initial=0))
+        upper = most.total(k) + _reach(most.variance(most.counts**k), unit, z)
+        return Estimate(value, max(lower, float((least.counts**k).sum())), upper)
 
     def entropy_bounds(self, confidence: float = 0.95) -> Estimate:
         """The entropy with its bounds.
@@ -131,20 +148,21 @@ class Moments(Builtin):
         z, sample = z_score(miss_rate(confidence)), self._sample()
         if self.total == 0:
             return Estimate(0.0, 0.0, 0.0)
-        seen, logs, sure = sample.seen, np.log2(sample.seen), sample.chance == 1
-        rest, weights = self.total - seen[sure].sum(), (seen / sample.chance)[~sure]
+        seen, chance = sample.trusted
+        logs, sure = np.log2(seen), chance == 1
+        rest, weights = self.total - seen[sure].sum(), (seen / chance)[~sure]
         mean = (weights * logs[~sure]).sum() / weights.sum() if len(weights) else 0.0
         most = math.log2(self.total)
         value = max(0.0, float(most - ((seen * logs)[sure].sum() + rest * mean) / self.total))
 
-        def pull(counts: np.ndarray) -> np.ndarray:
-            return counts * (np.log2(counts) - mean)
+        def pull(terms: _Terms) -> np.ndarray:
+            """How far each count moves the sum of logarithms from what the mean would give."""
+            return terms.counts * (np.log2(terms.counts) - mean)
 
-        unit = np.abs(pull(sample.hidden) / sample.hidden_chance).max(initial=0)
-        undercount = (np.abs(pull(sample.upper) - pull(seen)) / sample.chance).sum()
-        reach = (
-            float(_reach(_variance(pull(seen), sample.chance), unit, z) + undercount) / self.total
-        )
+        low, high = (np.abs(pull(t) / t.chance).sum() for t in (sample.least, sample.most))
+        unit = np.abs(pull(sample.hidden) / sample.hidden.chance).max(initial=0)
+        sampling = _reach(sample.most.variance(pull(sample.most)), unit, z)
+        reach = float(sampling + abs(high - low)) / self.total
         return Estimate(value, max(0.0, value - reach), max(value, min(most, value + reach)))
 
     @property
@@ -161,23 +179,26 @@ class Moments(Builtin):
         return self._levels[level]
 
     def _sample(self) -> _Sample:
-        seen, upper, hidden = [np.zeros(0)], [np.zeros(0)], []
-        bars = np.zeros(LEVELS)
+        bars, rows, hidden = np.zeros(LEVELS), [np.zeros((3, 0))], []
         for level, summary in sorted(self._levels.items()):
-            _, counts, limits = summary.entries()
+            _, seen, upper = summary.entries()
             bars[level] = 2.0 * summary.decrement
-            trusted = counts > bars[level]
-            seen.append(counts[trusted])
-            upper.append(limits[trusted])
+            rows.append(np.stack((seen, upper, np.full(len(seen), bars[level]))))
             if summary.decrement:
-                hidden.append(limits[~trusted].max(initial=summary.decrement))
+                hidden.append(upper[upper <= bars[level]].max(initial=summary.decrement))
 
-        def chance(counts: np.ndarray) -> np.ndarray:
-            shares = (SHARES[j] * (counts <= bars[j]) for j in np.flatnonzero(bars))
-            return np.maximum(np.ones(len(counts)) - sum(shares), SHARES[-1])
+        def terms(counts: np.ndarray, trusted_as: np.ndarray) -> _Terms:
+            shares = (SHARES[j] * (trusted_as <= bars[j]) for j in np.flatnonzero(bars))
+            return _Terms(counts, np.maximum(np.ones(len(counts)) - sum(shares), SHARES[-1]))
 
-        counts, unseen = np.concatenate(seen), np.array(hidden, np.float64)
-        return _Sample(counts, np.concatenate(upper), chance(counts), unseen, chance(unseen))
+        seen, upper, bar = np.concatenate(rows, axis=1)
+        surely, perhaps, unseen = seen > bar, upper > bar, np.array(hidden, np.float64)
+        return _Sample(
+            trusted=terms(seen[surely], seen[surely]),
+            least=terms(seen[surely], upper[surely]),
+            most=terms(upper[perhaps], np.maximum(seen, bar + 1)[perhaps]),
+            hidden=terms(unseen, unseen),
+        )
 
     def _parameters(self) -> dict[str, Any]:
         return {"k": self.k, "capacity": self.capacity, "seed": self.seed}
@@ -198,12 +219,6 @@ class Moments(Builtin):
                 sketch.total += sketch._levels[level].total
         require(sketch.total <= INT64_MAX, "its counters do not match its total")
         return sketch
-
-
-def _variance(terms: np.ndarray, chance: np.ndarray) -> float:
-    """Horvitz and Thompson's estimate of the variance of sum(terms / chance)."""
-    with np.errstate(over="ignore"):
-        return float(((terms * np.sqrt(1 - chance) / chance) ** 2).sum())
 
 
 def _reach(variance: float, unit: float, z: float) -> float:

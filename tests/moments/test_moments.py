@@ -18,10 +18,10 @@ def test_it_is_exact_up_to_two_thousand_distinct_values():
 
 @pytest.mark.parametrize(("shape", "limit"), [("uniform", 0.04), ("zipf", 0.04), ("plateau", None)])
 def test_error_and_coverage_on_two_million_rows(shape, limit):
-    """Of 20 honest intervals, more than 5 miss once in 3,000 times."""
-    for k, score in moments_scores(shape, 2_000_000, 20, KS).items():
+    """Of 40 honest intervals, more than 7 miss once in 1,400 times."""
+    for k, score in moments_scores(shape, 2_000_000, 40, KS).items():
         assert limit is None or score.rmse <= limit, k
-        assert score.coverage >= 0.75, k
+        assert score.coverage >= 33 / 40, k
 
 
 def test_f2_is_of_the_whole():
