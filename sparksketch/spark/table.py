@@ -163,7 +163,9 @@ class Scalar:
                     if any(value is None for value in row):
                         answers.append(None)
                         continue
-                    arguments |= {key: read(arguments[key]) for key in _SKETCHES if key in columns}
+                    arguments |= {
+                        key: read(_frozen(arguments[key])) for key in _SKETCHES if key in columns
+                    }
                 answers.append(conform(self.compute(**arguments), data_type))
             return answers
 
@@ -175,6 +177,10 @@ class Scalar:
             kinds = " or ".join(kind.__name__ for kind in self.kinds)
             raise SketchError(f"{name} takes a stored {kinds}, not a {type(sketch).__name__}")
         return sketch
+
+
+def _frozen(data: Any) -> Any:
+    return bytes(data) if isinstance(data, bytearray) else data
 
 
 def _rows(column: Any) -> list[Any]:

@@ -120,13 +120,15 @@ def scalar_udf(compute: Callable[..., list[Any]], data_type: T.DataType, name: s
         arrow_type = to_arrow_type(data_type, timezone="UTC")  # type: ignore[call-arg]
         return pa.array(compute(*columns, **named), arrow_type)
 
-    def over_pandas(*columns: Any, **named: Any) -> Any:
-        answers = compute(*columns, **named)
-        if isinstance(data_type, T.StructType):
-            return pd.DataFrame([row or {} for row in answers], columns=data_type.names)
-        return pd.Series(answers, dtype=object)
+    def over_pandas(*columns: pd.Series, **named: pd.Series) -> pd.Series:
+        return pd.Series(compute(*columns, **named), dtype=object)
 
-    over_pandas.__annotations__ = dict.fromkeys(("columns", "named", "return"), pd.Series)
+    def over_row(*values: Any, **named: Any) -> Any:
+        return compute(*([v] for v in values), **{key: [v] for key, v in named.items()})[0]
+
+    if isinstance(data_type, T.StructType) and not HAS_ARROW_UDF:  # pandas has no NULL struct
+        over_row.__name__ = name
+        return F.udf(over_row, data_type, useArrow=False)
     return _udf(over_arrow if HAS_ARROW_UDF else over_pandas, data_type, name, HAS_ARROW_UDF)
 
 

@@ -37,9 +37,9 @@ def test_a_core_that_cannot_load_warns_once_or_raises(spark, monkeypatch):
             assert [sk.register(session), sk.register(session)] == ["python"] * 2
     (warning,) = (w for w in warned if "sparksketch" in str(w.message))
     assert "no room" in str(warning.message) and warning.filename == __file__
-    assert "Python" in plan_of(session.sql("SELECT approx_distinct_fm(id) FROM range(9)"))
+    assert "partial_" not in plan_of(session.sql("SELECT approx_distinct_fm(id) FROM range(9)"))
     assert sk.register(session, engine="native") == "native"
-    assert "Python" not in plan_of(session.sql("SELECT approx_distinct_fm(id) FROM range(9)"))
+    assert "partial_" in plan_of(session.sql("SELECT approx_distinct_fm(id) FROM range(9)"))
     with pytest.raises(sk.ParameterError, match="engine must be"):
         sk.register(session, engine="scala")
 

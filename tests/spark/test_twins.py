@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pyspark.errors import IllegalArgumentException
 
@@ -40,10 +40,11 @@ def jvm_sketch(spark):
 
 def load(spark, table, folder):
     pq.write_table(table, folder / "t.parquet", row_group_size=max(1, len(table) // 3))
-    spark.read.parquet(str(folder / "t.parquet")).createOrReplaceTempView("t")
+    reader = spark.read.option("datetimeRebaseMode", "CORRECTED")
+    reader.parquet(str(folder / "t.parquet")).createOrReplaceTempView("t")
 
 
-@settings(max_examples=8)
+@settings(max_examples=8, phases=[Phase.generate])  # shrinking would run a query per step
 @given(data=st.data(), seed=st.integers(-(2**63), 2**63 - 1), partitions=st.integers(1, 5))
 def test_every_type_gives_the_same_bytes_and_items(spark, tmp_path_factory, data, seed, partitions):
     # Parquet has no durations; those are among the literals below.
