@@ -127,5 +127,5 @@ def run_profile() -> None:
         "the same, exactly",
         lambda: profile(table, columns, 10, 5, 0),
         exactly,
-        3,
+        1,
     )

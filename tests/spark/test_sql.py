@@ -5,6 +5,7 @@ import json
 import pytest
 from pyspark.errors import AnalysisException
 from pyspark.sql import functions as F
+from scipy import stats
 
 import sparksketch as sk
 from sparksketch import functions
@@ -177,6 +178,16 @@ def test_a_native_sample_is_uniform_over_unequal_partitions(spark):
     )
     samples = f"SELECT approx_sample(x, 1, seed => 0)[0] x FROM ({source}) GROUP BY g"
     assert abs(one(spark, f"SELECT count_if(x = 'a') FROM ({samples})") - 1000) <= 120
+
+
+def test_a_sample_of_computed_values_is_uniform(spark):
+    """Most of these rows are passed over before their value is computed. False alarms: 1 in 10,000."""
+    drawn = "SELECT explode(approx_sample(id % 5000 div 500, 2, seed => 0)) tenth"
+    samples = f"{drawn} FROM range(0, 2500000, 1, 2) GROUP BY id div 5000"
+    counts = [
+        row[0] for row in spark.sql(f"SELECT count(*) FROM ({samples}) GROUP BY tenth").collect()
+    ]
+    assert len(counts) == 10 and stats.chisquare(counts).pvalue > 1e-4
 
 
 def test_weights(either):

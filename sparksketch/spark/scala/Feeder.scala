@@ -24,7 +24,11 @@ private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long) 
   private lazy val dictionary = new DictionaryCache
   private var hashes = Array.emptyLongArray
 
-  def addRow(sketch: Sketch, source: InternalRow): Unit = {
+  /** A value that has to be computed, such as a whole row as a struct, is so only if it is wanted. */
+  def addRow(sketch: Sketch, source: InternalRow): Unit =
+    if (readsColumns || weighted || !sketch.passesOver()) addWanted(sketch, source)
+
+  private def addWanted(sketch: Sketch, source: InternalRow): Unit = {
     val row = if (readsColumns) source else compute(source)
     if (!row.isNullAt(valueAt) && (!weighted || loadWeight(row, weightAt))) {
       input.values = row

@@ -11,6 +11,13 @@ private[sparksketch] final class Reservoir private (
   private val heap = new PriorityQueue[Entry](1, Collections.reverseOrder[Entry]())
   private var itemBytes = 0L
   private var bar = Double.PositiveInfinity // the priority to beat
+  private var drawn = 0.0 // for the next row, ahead of its value
+
+  /** Only once the bar is low: by then many values have set this stream apart from any other. */
+  override def passesOver(): Boolean = bar < 1.0 / 64 && {
+    drawn = draw()
+    1 - drawn > bar
+  }
 
   override def keepsItems: Boolean = true
 
@@ -20,8 +27,9 @@ private[sparksketch] final class Reservoir private (
     if (!(weight < Double.PositiveInfinity)) {
       throw SketchError(s"a weight must be a finite number, not $weight")
     }
-    position += hash + Hashes.Golden
-    val uniform = ((Hashes.mix(position) >>> 12) + 0.5) / (1L << 52)
+    position += hash
+    val uniform = if (drawn > 0) drawn else draw()
+    drawn = 0
     if (1 - uniform <= bar * weight) { // -ln(u) is at least 1 - u, so most rows need no logarithm
       val priority = -math.log(uniform) / weight
       if (priority <= bar) offer(new Entry(priority, input.item()))
@@ -50,6 +58,11 @@ private[sparksketch] final class Reservoir private (
       out.double(entry.priority)
       out.blob(entry.item)
     }
+  }
+
+  private def draw(): Double = {
+    position += Hashes.Golden
+    ((Hashes.mix(position) >>> 12) + 0.5) / (1L << 52)
   }
 
   private def offer(entry: Entry): Unit = {

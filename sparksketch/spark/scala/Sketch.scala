@@ -23,6 +23,9 @@ private[sparksketch] abstract class Sketch(val kind: Int, val seed: Long) {
   /** The value is not NULL and the weight is not zero. */
   def add(hash: Long, input: Input): Unit
 
+  /** Whether it can already tell that it will not keep the next row, whose weight is 1. */
+  def passesOver(): Boolean = false
+
   /** Whether `add` may ask its input for the item. */
   def keepsItems: Boolean = false
 
