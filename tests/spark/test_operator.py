@@ -135,6 +135,15 @@ def test_other_readers_and_cached_tables(spark, source, tmp_path):
     spark.catalog.uncacheTable("cached")
 
 
+def test_renamed_columns(spark, source):
+    renamed = "SELECT s AS n, n AS s, n AS twice, b AS ok FROM source WHERE few > 0"
+    calls = (
+        "fm_sketch_agg(s), fm_sketch_agg(struct(n, twice)) FILTER (WHERE ok), sum(twice), count(s)"
+    )
+    query = f"SELECT n, {calls} FROM ({renamed}) GROUP BY n"
+    assert run(spark, query, "true") == run(spark, query, "false")
+
+
 @pytest.mark.parametrize(
     "query",
     [
@@ -149,7 +158,7 @@ def test_other_plans_stay_as_they_were(spark, source, query):
 def test_it_reads_batches_and_reports_its_work(spark, source):
     with settings(spark, {"spark.sql.adaptive.enabled": "false"}):
         frame = spark.sql(
-            "SELECT few, approx_distinct_fm(n) FROM source WHERE id < 5000 GROUP BY few"
+            "SELECT few, approx_distinct_fm(v) FROM (SELECT few, n v FROM source WHERE id < 5000) GROUP BY few"
         )
         frame.collect()
     node, metrics = frame._jdf.queryExecution().executedPlan(), {}

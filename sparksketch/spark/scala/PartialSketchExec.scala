@@ -3,7 +3,7 @@ package sparksketch
 import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.SparkSession
 import org.apache.spark.sql.catalyst.InternalRow
-import org.apache.spark.sql.catalyst.expressions.{Alias, Attribute, AttributeSet, NamedExpression}
+import org.apache.spark.sql.catalyst.expressions._
 import org.apache.spark.sql.catalyst.expressions.aggregate.{AggregateExpression, Partial}
 import org.apache.spark.sql.catalyst.plans.logical
 import org.apache.spark.sql.execution._
@@ -39,28 +39,41 @@ case class PartialSketchExec(
   }
 
   override protected def doExecute(): RDD[InternalRow] = {
-    val values = keys.map { case Alias(value, _) => value; case other => other }
-    val (source, input, filter) = batchesOf(child) match {
-      case Some((scan, filter)) => (scan.executeColumnar().asInstanceOf[RDD[AnyRef]], scan.output, filter)
-      case None => (child.execute().asInstanceOf[RDD[AnyRef]], child.output, None)
+    val batches = batchesOf(child)
+    val filter = batches.flatMap(_.filter)
+    val renamed = batches.fold(Map.empty[ExprId, Attribute])(_.renamed)
+    def read(expression: Expression) = expression.transformUp {
+      case column: Attribute => renamed.getOrElse(column.exprId, column)
     }
-    val counted = metrics ++ filter.map("filtered" -> _.metrics("numOutputRows"))
-    source.mapPartitions(
-      new PartialSketchTask(values, calls, input, filter.map(_.condition), output, counted))
+    val task = new PartialSketchTask(
+      keys.map { case Alias(value, _) => read(value); case other => read(other) },
+      calls.map(read(_).asInstanceOf[AggregateExpression]),
+      batches.fold(child)(_.scan).output,
+      filter.map(_.condition),
+      output,
+      metrics ++ filter.map("filtered" -> _.metrics("numOutputRows")))
+    val source = batches.fold[RDD[_]](child.execute())(_.scan.executeColumnar())
+    source.asInstanceOf[RDD[AnyRef]].mapPartitions(task)
   }
 
-  /** The scan and the filter, if `plan` only turns batches into rows, filters and drops columns. */
-  private def batchesOf(plan: SparkPlan): Option[(SparkPlan, Option[FilterExec])] = plan match {
+  /** Where `plan` only turns a scan's batches into rows, filters, and drops or renames columns. */
+  private def batchesOf(plan: SparkPlan): Option[Batches] = plan match {
     case WholeStageCodegenExec(inner) => batchesOf(inner)
-    case ProjectExec(kept, inner) if kept.forall(_.isInstanceOf[Attribute]) => batchesOf(inner)
+    case ProjectExec(kept, inner) =>
+      val aliases = kept.collect { case alias @ Alias(column: Attribute, _) => alias.exprId -> column }
+      val plain = aliases.length + kept.count(_.isInstanceOf[Attribute]) == kept.length
+      batchesOf(inner).filter(plain && _.renamed.isEmpty).map(_.copy(renamed = aliases.toMap))
     case filter @ FilterExec(condition, ColumnarToRowExec(scan))
-        if condition.deterministic && filter.subqueries.isEmpty => Some((scan, Some(filter)))
-    case ColumnarToRowExec(scan) => Some((scan, None))
+        if condition.deterministic && filter.subqueries.isEmpty => Some(Batches(scan, Some(filter)))
+    case ColumnarToRowExec(scan) => Some(Batches(scan, None))
     case _ => None
   }
 
   override protected def withNewChildInternal(replaced: SparkPlan): PartialSketchExec = copy(child = replaced)
 }
+
+private final case class Batches(
+    scan: SparkPlan, filter: Option[FilterExec], renamed: Map[ExprId, Attribute] = Map.empty)
 
 /** Lets Spark plan an aggregate that has a sketch in it, and then swaps the partial stage. */
 private[sparksketch] final class PartialSketchStrategy(spark: SparkSession) extends SparkStrategy {
