@@ -71,6 +71,8 @@ def test_collations_decide_equality_and_items_keep_their_spelling(either, spark)
     "collation", ["UNICODE_CI_AI", "UTF8_BINARY_RTRIM", "UTF8_LCASE_RTRIM", "de"]
 )
 def test_any_collation_counts_as_spark_does_also_when_nested(spark, collation):
+    if "RTRIM" in collation and SPARK_VERSION < (4, 1):
+        pytest.skip("trimming collations came with Spark 4.1")
     source = over(f"'{text}' COLLATE {collation}" for text in ("é", "E", "e", "e ", "f"))
     calls = "count(DISTINCT x), approx_distinct_fm(x), approx_distinct_fm(array(struct(x)))"
     assert len(set(one(spark, f"SELECT {calls} {source}"))) == 1
