@@ -18,6 +18,7 @@ from sparksketch.frequency.misra_gries import HeavyHitter, MisraGries
 from sparksketch.moments.ams import AmsMoment
 from sparksketch.moments.moments import Moments
 from sparksketch.sampling.reservoir import Reservoir
+from sparksketch.scalars import RawTime
 from sparksketch.sketch import Sketch, from_bytes
 from sparksketch.stored import Merged
 
@@ -46,6 +47,7 @@ __all__ = [
     "Moments",
     "Morris",
     "ParameterError",
+    "RawTime",
     "Reservoir",
     "Sketch",
     "SketchError",

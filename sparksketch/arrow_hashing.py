@@ -1,63 +1,19 @@
-"""The canonical hash of every value in an Arrow array, without a Python loop over rows."""
+"""The canonical hash of every value in a flat Arrow array, without a Python loop over rows."""
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import types
 
 from sparksketch.errors import InputError
 from sparksketch.hashing import NAN_BITS, hash_part
-from sparksketch.scalars import Tag
+from sparksketch.scalars import MILLIS_PER_DAY, NANOS_PER, Tag, arrow_time
 from sparksketch.xxh64 import hash_slices, hash_words
 
 Keys = tuple[int, ...]
-_MICROS_PER = {"s": 10**6, "ms": 10**3, "us": 1}
-_MILLIS_PER_DAY = 86_400_000
 
 
-def plain(array: pa.Array) -> pa.Array:
-    """The same values without dictionary, run-end, view or extension encoding on top."""
-    kind = array.type
-    if isinstance(kind, pa.BaseExtensionType):
-        return plain(array.storage)
-    if types.is_dictionary(kind):
-        return plain(array.dictionary).take(array.indices)
-    if types.is_run_end_encoded(kind):
-        return plain(pc.run_end_decode(array))
-    if types.is_string_view(kind):
-        return array.cast(pa.large_string())
-    if types.is_binary_view(kind) or types.is_fixed_size_binary(kind):
-        return array.cast(pa.large_binary())
-    return array
-
-
-def is_list(kind: pa.DataType) -> bool:
-    """Any layout of list, or a map, which is a list of entries."""
-    return types.is_nested(kind) and not types.is_struct(kind) and not types.is_union(kind)
-
-
-def list_parts(array: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """The elements of a list or map array, and each row's offsets into them. NULL is empty."""
-    if types.is_map(array.type):
-        offsets = array.offsets.to_numpy().astype(np.int64)
-        return array.values[offsets[0] : offsets[-1]], offsets - offsets[0]
-    lengths = pc.list_value_length(array).fill_null(0).to_numpy()
-    return array.flatten(), np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
-
-
-def hash_array(array: pa.Array, keys: Keys) -> np.ndarray:
-    """One uint64 a row. NULL gets the hash that it has inside a struct or a list."""
-    array = plain(array)
-    if array.null_count == 0 and len(array):
-        return _hash_present(array, keys)
-    hashes = np.full(len(array), hash_part(None, keys), np.uint64)
-    if array.null_count < len(array):
-        present = array.is_valid()
-        hashes[present.to_numpy(zero_copy_only=False)] = _hash_present(array.filter(present), keys)
-    return hashes
-
-
-def _hash_present(array: pa.Array, keys: Keys) -> np.ndarray:
+def hash_flat(array: pa.Array, keys: Keys) -> np.ndarray:
+    """One uint64 a row, for an array that has rows and no NULL."""
     kind = array.type
     if types.is_integer(kind):
         return _hash_integers(array, keys)
@@ -74,18 +30,12 @@ def _hash_present(array: pa.Array, keys: Keys) -> np.ndarray:
         return hash_words([flags.astype(np.int64)], keys[Tag.BOOLEAN])
     if types.is_temporal(kind):
         return _hash_temporal(array, keys)
-    if types.is_struct(kind):
-        if kind.num_fields == 0:
-            return np.full(len(array), hash_part((), keys), np.uint64)
-        return hash_words([hash_array(field, keys) for field in array.flatten()], keys[Tag.STRUCT])
-    if is_list(kind):
-        elements, offsets = list_parts(array)
-        parts, tag = hash_array(elements, keys), Tag.ARRAY
-        if types.is_map(kind):
-            rows = np.repeat(np.arange(len(array)), np.diff(offsets))
-            parts, tag = parts[np.lexsort((parts, rows))], Tag.MAP
-        return hash_slices(parts.view(np.uint8), 8 * offsets, keys[tag])
     raise InputError(f"cannot hash a value of type {kind}")
+
+
+def ticks_of(times: pa.Array) -> np.ndarray:
+    """Dates, times or durations as numbers of their type's unit."""
+    return _fixed_width(times, f"<i{times.type.byte_width}").astype(np.int64, copy=False)
 
 
 def _fixed_width(array: pa.Array, dtype: np.dtype | str, per_row: int = 1) -> np.ndarray:
@@ -165,16 +115,19 @@ def _hash_temporal(array: pa.Array, keys: Keys) -> np.ndarray:
         fields = _fixed_width(array, np.dtype("<i4,<i4,<i8"))
         months, days, nanos = (fields[name].astype(np.int64) for name in ("f0", "f1", "f2"))
         return hash_words([months, days, *np.divmod(nanos, 1000)], keys[Tag.INTERVAL])
-    ticks = _fixed_width(array, f"<i{kind.byte_width}").astype(np.int64, copy=False)
+    ticks = ticks_of(array)
     if types.is_date(kind):
-        days = ticks // _MILLIS_PER_DAY if types.is_date64(kind) else ticks
+        days = ticks // MILLIS_PER_DAY if types.is_date64(kind) else ticks
         return hash_words([days], keys[Tag.DATE])
     if types.is_time(kind):
-        nanos = ticks if kind.unit == "ns" else ticks * (_MICROS_PER[kind.unit] * 1000)
-        return hash_words([nanos], keys[Tag.TIME])
+        return hash_words([ticks * NANOS_PER[kind.unit]], keys[Tag.TIME])
     key = keys[Tag.INSTANT if types.is_timestamp(kind) else Tag.DURATION]
+    if kind.unit == "us":
+        return hash_words([ticks], key)
     if kind.unit != "ns":
-        return hash_words([ticks * _MICROS_PER[kind.unit]], key)
+        for extreme in ticks.min(), ticks.max():
+            arrow_time(kind, int(extreme))  # refuses one that would wrap around
+        return hash_words([ticks * (NANOS_PER[kind.unit] // 1000)], key)
     micros, nanos = np.divmod(ticks, 1000)
     hashes = hash_words([micros], key)
     if (fine := nanos != 0).any():

@@ -1,27 +1,19 @@
 """Whatever is passed to `add_batch`, as one shape: non-NULL values and their weights."""
 
-import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import types
 
-from sparksketch.arrow_hashing import hash_array, is_list, list_parts, plain
+from sparksketch.columns import Chained, Coded, Column, Flat, Objects
 from sparksketch.errors import InputError
-from sparksketch.hashing import family_keys, hash_value
-from sparksketch.items import as_key, encode_item
+from sparksketch.hashing import family_keys
+from sparksketch.items import encode_item
+from sparksketch.layouts import read_column
 from sparksketch.scalars import is_null
-
-Values = Any  # a pyarrow Array, or a list where the values have no one Arrow type
-
-# Few enough rows for the hash's working arrays to stay in the L2 cache.
-_CHUNK_ROWS = 2**16
-_FEW_ROWS = 16
-_ARROW_TYPE_OF = {int: pa.int64(), float: pa.float64(), str: pa.large_string()}
 
 
 @dataclass(frozen=True)
@@ -31,39 +23,24 @@ class Collated:
     strings: pa.Array
     fold: Callable[[str], str]
 
+    def folded(self) -> Column:
+        encoded = self.strings.dictionary_encode()
+        entries = [self.fold(text) for text in python_values(encoded.dictionary)]
+        return Coded(read_column(entries), encoded.indices.fill_null(-1).to_numpy())
+
 
 @dataclass(frozen=True)
 class Batch:
-    values: Values
-    weights: np.ndarray | None = None
-    fold: Callable[[str], str] | None = None
+    values: Column
+    weights: np.ndarray | None
+    compared: Column  # what is hashed: the values themselves, unless a collation folds them
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def keep(self, rows: np.ndarray) -> "Batch":
-        """The rows where the boolean mask is set."""
-        if isinstance(self.values, list):
-            values = list(compress(self.values, rows.tolist()))
-        else:
-            values = self.values.filter(rows)
-        return Batch(values, None if self.weights is None else self.weights[rows], self.fold)
-
     def hash_chunks(self, seed: int) -> Iterator[np.ndarray]:
         """The hashes, a piece at a time. Any error comes before the first piece."""
-        values = self.values
-        if self.fold:
-            encoded = values.dictionary_encode()
-            folded = [self.fold(text) for text in encoded.dictionary.to_pylist()]
-            values = pa.array(folded, pa.large_string()).take(encoded.indices)
-        if not isinstance(values, list):
-            if len(values) > _FEW_ROWS or values.type not in (pa.int64(), pa.string()):
-                for start in range(0, len(values), _CHUNK_ROWS):
-                    yield hash_array(values.slice(start, _CHUNK_ROWS), family_keys(seed))
-                return
-            values = python_values(values)
-        if values:
-            yield np.array([hash_value(value, seed) for value in values], np.uint64)
+        return self.compared.hash_chunks(family_keys(seed))
 
     def hashes(self, seed: int) -> np.ndarray:
         hashes, at = np.empty(len(self), np.uint64), 0
@@ -73,10 +50,8 @@ class Batch:
         return hashes
 
     def items(self, rows: np.ndarray) -> list[bytes]:
-        """The values at these row numbers, encoded for storage."""
-        if isinstance(self.values, list):
-            return [encode_item(self.values[row]) for row in rows.tolist()]
-        return [encode_item(value) for value in python_values(self.values.take(rows))]
+        """The values at these row numbers, which all differ, encoded for storage."""
+        return [encode_item(value) for value in self.values.take(rows).objects()]
 
 
 def read_batch(values: Any, weights: Any = None, *, fractional: bool = False) -> Batch:
@@ -84,146 +59,34 @@ def read_batch(values: Any, weights: Any = None, *, fractional: bool = False) ->
 
     Weights come out as int64, or as float64 where they may be `fractional`.
     """
-    fold = None
-    if isinstance(values, Collated):
-        values, fold = values.strings, values.fold
-    column = read_column(values)
-    present = _present(column)
-    numbers = None
+    collated = isinstance(values, Collated)
+    column = read_column(values.strings if collated else values)
+    present, numbers = column.present(), None
     if weights is not None:
-        numbers = _read_weights(weights, fractional)
-        if len(numbers) != len(column):
-            raise InputError(f"there are {len(column)} values but {len(numbers)} weights")
+        numbers = _read_weights(read_column(weights), fractional)
+        _check_lengths(len(column), len(numbers))
         present = numbers != 0 if present is None else present & (numbers != 0)
-    batch = Batch(column, numbers, fold)
-    return batch if present is None or present.all() else batch.keep(present)
+    if present is None or present.all():
+        return Batch(column, numbers, values.folded() if collated else column)
+    rows = np.flatnonzero(present)
+    kept = column.take(rows)
+    compared = values.folded().take(rows) if collated else kept
+    return Batch(kept, None if numbers is None else numbers[rows], compared)
 
 
-def read_column(values: Any) -> Values:
-    """An Arrow array where that is lossless, else a list. NULLs stay in place."""
-    if isinstance(values, pa.Array):
-        return plain(values)
-    if isinstance(values, pa.ChunkedArray):
-        return _from_chunks(values)
-    if isinstance(values, pa.Table | pa.RecordBatch):
-        return _as_struct(values.columns)
-    if isinstance(values, np.ndarray):
-        return _from_numpy(values)
-    if pandas := sys.modules.get("pandas"):
-        if isinstance(values, pandas.DataFrame):
-            return _as_struct([column for _, column in values.items()])
-        if isinstance(values, pandas.Series | pandas.Index | pandas.api.extensions.ExtensionArray):
-            return _from_pandas(values, pandas)
-    if isinstance(values, str | bytes | bytearray | Mapping) or not isinstance(values, Iterable):
-        raise InputError(
-            f"add_batch takes an array or an iterable of values, not a {type(values).__name__}; "
-            "use add for one value"
-        )
-    return _from_objects(values if isinstance(values, list) else list(values))
+def read_rows(values: Any, weights: Any = None) -> list[tuple[Any, ...]]:
+    """The arguments of `add` for each row that `read_batch` keeps. A whole weight is an exact int."""
+    objects = python_values(values.strings if isinstance(values, Collated) else values)
+    if weights is None:
+        return [(value,) for value in objects if value is not None]
+    sizes = [_exact_weight(weight) for weight in python_values(weights)]
+    _check_lengths(len(objects), len(sizes))
+    return [row for row in zip(objects, sizes, strict=True) if row[0] is not None and row[1]]
 
 
-def python_values(column: Values) -> list[Any]:
-    """Python objects that hash as the column's values do: structs are tuples, maps are dicts."""
-    if isinstance(column, list):
-        return column
-    array = plain(column)
-    rows: list[Any]
-    if types.is_struct(array.type):
-        fields = [python_values(field) for field in array.flatten()]
-        rows = list(zip(*fields, strict=True)) if fields else [()] * len(array)
-    elif is_list(array.type):
-        elements, offsets = list_parts(array)
-        flat = python_values(elements)
-        rows = [flat[start:end] for start, end in pairwise(offsets.tolist())]
-        if types.is_map(array.type):
-            rows = [{as_key(key): value for key, value in row} for row in rows]
-    else:
-        return _flat_values(array)
-    present = array.is_valid().to_pylist()
-    return [row if ok else None for row, ok in zip(rows, present, strict=True)]
-
-
-def _flat_values(array: pa.Array) -> list[Any]:
-    try:
-        return array.to_pylist()
-    except UnicodeDecodeError:
-        raw = array.cast(pa.large_binary()).to_pylist()
-        return [None if text is None else text.decode("utf-8", "surrogateescape") for text in raw]
-    except (OverflowError, ValueError) as error:
-        raise InputError(f"a value of type {array.type} has no Python form: {error}") from None
-
-
-def _from_chunks(chunked: pa.ChunkedArray) -> Values:
-    chunks = [plain(chunk) for chunk in chunked.chunks]
-    if len(chunks) < 2:
-        return chunks[0] if chunks else []
-    wider = {pa.string(): pa.large_string(), pa.binary(): pa.large_binary()}.get(chunks[0].type)
-    return pa.concat_arrays([chunk.cast(wider) for chunk in chunks] if wider else chunks)
-
-
-def _as_struct(fields: list[Any]) -> Values:
-    columns = [read_column(field) for field in fields]
-    if columns and all(isinstance(column, pa.Array) for column in columns):
-        return pa.StructArray.from_arrays(columns, [str(n) for n in range(len(columns))])
-    return list(zip(*map(python_values, columns), strict=True))
-
-
-def _from_numpy(values: np.ndarray) -> Values:
-    if values.ndim != 1:
-        raise InputError(f"add_batch takes an array of one dimension, not of shape {values.shape}")
-    if values.dtype.kind in "biufmM":
-        try:
-            return pa.array(values.astype(values.dtype.newbyteorder("="), copy=False))
-        except pa.ArrowException:
-            return list(values)
-    return _from_objects(values.tolist())
-
-
-def _from_pandas(values: Any, pandas: Any) -> Values:
-    if values.dtype != object:
-        try:
-            return read_column(pa.array(values, from_pandas=True))
-        except (pa.ArrowException, UnicodeError):
-            pass  # such as categories of mixed types
-    missing = pandas.isna(values).tolist()
-    return _from_objects([None if gone else v for v, gone in zip(values, missing, strict=True)])
-
-
-def _from_objects(values: list[Any]) -> Values:
-    """Arrow's own inference would read `[1, 1.5]` or `[True, 1]` as one type, so it is not used."""
-    classes = set(map(type, values)) - {type(None)}
-    if len(values) > _FEW_ROWS and len(classes) == 1 and (kind := _ARROW_TYPE_OF.get(*classes)):
-        try:
-            return pa.array(values, kind)
-        except (OverflowError, UnicodeError, pa.ArrowException):
-            pass
-    return values
-
-
-def _present(column: Values) -> np.ndarray | None:
-    """Which rows are not NULL; None when all are."""
-    if isinstance(column, list):
-        return np.array([not is_null(value) for value in column], bool)
-    return column.is_valid().to_numpy(zero_copy_only=False) if column.null_count else None
-
-
-def _read_weights(weights: Any, fractional: bool) -> np.ndarray:
-    column = read_column(weights)
-    if isinstance(column, list):
-        numbers = [read_weight(weight, fractional=fractional) for weight in column]
-        return np.array(numbers, np.float64 if fractional else np.int64)
-    kind = column.type
-    if not (types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind)):  # noqa: SIM102
-        if not types.is_null(kind):
-            raise InputError(f"weights must be numbers, not {kind}")
-    try:
-        cast = column.cast(pa.float64(), safe=False) if fractional else column.cast(pa.int64())
-    except pa.ArrowException as error:
-        raise InputError(f"weights must be whole numbers within 64 bits: {error}") from None
-    array = cast.fill_null(0).to_numpy()
-    if fractional and not np.isfinite(array).all():
-        raise InputError("weights must be finite numbers")
-    return array
+def python_values(values: Any) -> list[Any]:
+    """Python objects that hash as the column's values do, and None for NULL."""
+    return read_column(values).objects()
 
 
 def read_weight(weight: Any, *, fractional: bool = False) -> Any:
@@ -232,6 +95,7 @@ def read_weight(weight: Any, *, fractional: bool = False) -> Any:
         return weight
     if is_null(weight):
         return 0
+    weight = weight.as_py() if isinstance(weight, pa.Scalar) else weight
     if not isinstance(weight, bool | np.bool_ | str | bytes):
         try:
             if fractional and np.isfinite(float(weight)):
@@ -242,3 +106,36 @@ def read_weight(weight: Any, *, fractional: bool = False) -> Any:
             pass
     allowed = "a finite number" if fractional else "a whole number within 64 bits"
     raise InputError(f"a weight must be {allowed}, not {weight!r}")
+
+
+def _exact_weight(weight: Any) -> float:
+    number = read_weight(weight, fractional=True)
+    if number == 0 or not number.is_integer():
+        return number
+    return int(weight.as_py() if isinstance(weight, pa.Scalar) else weight)
+
+
+def _check_lengths(values: int, weights: int) -> None:
+    if values != weights:
+        raise InputError(f"there are {values} values but {weights} weights")
+
+
+def _read_weights(column: Column, fractional: bool) -> np.ndarray:
+    if isinstance(column, Chained) and column.pieces:
+        return np.concatenate([_read_weights(piece, fractional) for piece in column.pieces])
+    if not isinstance(column, Flat):
+        weights = column.values if isinstance(column, Objects) else column.objects()
+        numbers = [read_weight(weight, fractional=fractional) for weight in weights]
+        return np.array(numbers, np.float64 if fractional else np.int64)
+    array, kind = column.array, column.array.type
+    if not (types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind)):  # noqa: SIM102
+        if not types.is_null(kind):
+            raise InputError(f"weights must be numbers, not {kind}")
+    try:
+        cast = array.cast(pa.float64(), safe=False) if fractional else array.cast(pa.int64())
+    except pa.ArrowException as error:
+        raise InputError(f"weights must be whole numbers within 64 bits: {error}") from None
+    sizes = cast.fill_null(0).to_numpy()
+    if fractional and not np.isfinite(sizes).all():
+        raise InputError("weights must be finite numbers")
+    return sizes

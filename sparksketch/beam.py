@@ -1,9 +1,9 @@
 """Any sketch as an Apache Beam combiner. Needs the `beam` extra."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
-from sparksketch.buffered import BUFFER_ROWS, Buffered
+from sparksketch.buffered import Budget, Buffered
 from sparksketch.errors import ParameterError
 from sparksketch.moments.ams import MAX_SHARDS, AmsMoment
 from sparksketch.moments.routing import route, sketch_shard
@@ -13,10 +13,13 @@ from sparksketch.stored import Merged, result
 
 try:
     import apache_beam as beam
+    from apache_beam.transforms.trigger import DefaultTrigger
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("sparksketch.beam needs the package apache-beam") from error
 
 __all__ = ["CombineShards", "SketchCombineFn"]
+
+K = TypeVar("K")
 
 
 class SketchCombineFn(beam.CombineFn):
@@ -36,15 +39,13 @@ class SketchCombineFn(beam.CombineFn):
                 "apply sparksketch.beam.CombineShards(sketch), or use Moments"
             )
         self._sketch, self._weighted, self._as_bytes = sketch.zero(), weighted, as_bytes
+        self._budget = Budget()
 
     def create_accumulator(self) -> Buffered:
-        return Buffered(self._sketch.zero(), self._weighted)
+        return Buffered(self._sketch.zero(), self._weighted, self._budget)
 
     def add_input(self, accumulator: Buffered, element: Any) -> Buffered:
-        pending = accumulator.pending
-        pending.append(element)
-        if len(pending) >= BUFFER_ROWS:
-            accumulator.flush()
+        accumulator.append(element)
         return accumulator
 
     def add_inputs(self, accumulator: Buffered, elements: Iterable[Any]) -> Buffered:
@@ -57,7 +58,7 @@ class SketchCombineFn(beam.CombineFn):
         merged = next(rest, None) or self.create_accumulator()
         for other in rest:
             merged.flush().merge(other.sketch)
-            merged.pending += other.pending
+            merged.extend(other.pending)
         return self.compact(merged)
 
     def compact(self, accumulator: Buffered) -> Buffered:
@@ -68,18 +69,18 @@ class SketchCombineFn(beam.CombineFn):
         return result(accumulator.flush(), self._as_bytes)
 
     def get_accumulator_coder(self) -> beam.coders.Coder:
-        return _AccumulatorCoder(self._sketch, self._weighted)
+        return _AccumulatorCoder(self._sketch, self._weighted, self._budget)
 
 
 class _AccumulatorCoder(beam.coders.Coder):
-    def __init__(self, sketch: Sketch, weighted: bool) -> None:
-        self._sketch, self._weighted = sketch, weighted
+    def __init__(self, sketch: Sketch, weighted: bool, budget: Budget) -> None:
+        self._sketch, self._weighted, self._budget = sketch, weighted, budget
 
     def encode(self, value: Buffered) -> bytes:
         return value.flush().to_bytes()
 
     def decode(self, encoded: bytes) -> Buffered:
-        return Buffered(type(self._sketch).from_bytes(encoded), self._weighted)
+        return Buffered(type(self._sketch).from_bytes(encoded), self._weighted, self._budget)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _AccumulatorCoder) and self._identity() == other._identity()
@@ -94,8 +95,9 @@ class _AccumulatorCoder(beam.coders.Coder):
 class CombineShards(beam.PTransform):
     """Runs an `AmsMoment` over a collection, or over each key's values with `per_key`.
 
-    Every row's hash is shuffled to one of `shards` sketches, which are then merged. A window with
-    no rows gives no output.
+    Every row's hash is shuffled to one of `shards` sketches, which are then merged. Sessions
+    and triggers would divide the shards' rows differently, so there a key has one shard. A window
+    with no rows gives no output.
     """
 
     def __init__(
@@ -110,16 +112,27 @@ class CombineShards(beam.PTransform):
         self._shards = whole("shards", shards, 1, MAX_SHARDS)
 
     def expand(self, rows: beam.PCollection) -> beam.PCollection:
-        sketch, shards = self._sketch, self._shards
+        sketch, as_bytes = self._sketch, self._as_bytes
+        merging = rows.windowing.windowfn.is_merging()
+        one_pane = (
+            rows.windowing.triggerfn == DefaultTrigger() and not rows.windowing.allowed_lateness
+        )
+        shards = self._shards if one_pane and not merging else 1
 
-        def build(target: tuple[Any, int], hashes: Iterable[Any]) -> tuple[Any, bytes]:
-            return target[0], sketch_shard(sketch, target[1], shards, hashes).to_bytes()
+        # The hints carry the key's type along, and so its coder.
+        def to_shard(pair: tuple[K, Any]) -> tuple[tuple[K, int], Any]:
+            return route(pair, sketch, shards)
+
+        def build(group: tuple[tuple[K, int], Iterable[Any]]) -> tuple[K, Any]:
+            (key, shard), hashes = group
+            return key, result(sketch_shard(sketch, shard, shards, hashes), as_bytes or shards > 1)
 
         answers = (
             (rows if self._per_key else rows | beam.WithKeys(0))
-            | "Route" >> beam.Map(lambda pair: route(pair, sketch, shards))
+            | "Route" >> beam.Map(to_shard)
             | beam.GroupByKey()
-            | "Sketch" >> beam.MapTuple(build)
-            | beam.CombinePerKey(SketchCombineFn(Merged(sketch), as_bytes=self._as_bytes))
+            | "Sketch" >> beam.Map(build)
         )
+        if shards > 1:
+            answers |= beam.CombinePerKey(SketchCombineFn(Merged(sketch), as_bytes=as_bytes))
         return answers if self._per_key else answers | beam.Values()

@@ -1,31 +1,53 @@
 """For engines that hand over one element at a time: gather them, and add them as batches."""
 
+import sys
 from collections.abc import Iterable
-from itertools import islice
 from typing import Any
 
 from sparksketch.errors import InputError
 from sparksketch.sketch import Sketch
 
 BUFFER_ROWS = 8192
+#: What the waiting elements of all keys may take together.
+BUFFER_BYTES = 16 * 2**20
+#: Each key may always hold this much, about as much as a sketch, so that no batch is tiny.
+_LEAST_BYTES = 4096
+_OBJECT_BYTES = 48
+
+
+class Budget:
+    """The bytes that wait in all the buffers that share it. A copy starts from none."""
+
+    held = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Budget, ()
 
 
 class Buffered:
     """A sketch and the elements not yet added to it: values, or (value, weight) if `weighted`."""
 
-    __slots__ = ("_weighted", "pending", "sketch")
+    __slots__ = ("_budget", "_bytes", "_weighted", "pending", "sketch")
 
-    def __init__(self, sketch: Sketch, weighted: bool) -> None:
-        self.sketch, self._weighted = sketch, weighted
+    def __init__(self, sketch: Sketch, weighted: bool, budget: Budget) -> None:
+        self.sketch, self._weighted, self._budget, self._bytes = sketch, weighted, budget, 0
         self.pending: list[Any] = []
 
-    def extend(self, elements: Iterable[Any]) -> Sketch:
-        self.flush()
-        elements = iter(elements)
-        while batch := list(islice(elements, BUFFER_ROWS)):
-            self.pending = batch
+    def append(self, element: Any) -> None:
+        size = _OBJECT_BYTES if type(element) is int else _size(element)
+        self.pending.append(element)
+        self._bytes += size
+        budget = self._budget
+        budget.held += size
+        if len(self.pending) >= BUFFER_ROWS or (
+            budget.held > BUFFER_BYTES and self._bytes > _LEAST_BYTES
+        ):
             self.flush()
-        return self.sketch
+
+    def extend(self, elements: Iterable[Any]) -> Sketch:
+        for element in elements:
+            self.append(element)
+        return self.flush()
 
     def flush(self) -> Sketch:
         """The sketch, with everything added."""
@@ -34,11 +56,33 @@ class Buffered:
                 zip(*map(as_pair, self.pending), strict=True) if self._weighted else [self.pending]
             )
             self.sketch.add_batch(*columns)
-            self.pending = []
+            self._budget.held -= self._bytes
+            self.pending, self._bytes = [], 0
         return self.sketch
+
+    def __del__(self) -> None:  # a runner may drop an accumulator at any time
+        self._budget.held -= self._bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Buffered, (self.flush(), self._weighted, self._budget)
 
 
 def as_pair(element: Any) -> Any:
     if not isinstance(element, tuple | list) or len(element) != 2:
         raise InputError(f"with weighted=True an element is (value, weight), not {element!r}")
     return element
+
+
+def _size(value: Any, depth: int = 8) -> int:
+    """Roughly the memory that holding on to `value` keeps alive."""
+    if isinstance(value, str | bytes):
+        return _OBJECT_BYTES + len(value)
+    if isinstance(value, float):
+        return _OBJECT_BYTES
+    if isinstance(value, dict):
+        value = [*value, *value.values()]
+    elif not isinstance(value, tuple | list):
+        if not getattr(value, "__dict__", None):
+            return max(sys.getsizeof(value), getattr(value, "nbytes", 0))
+        value = list(vars(value).values())
+    return _OBJECT_BYTES + (sum(_size(part, depth - 1) for part in value) if depth else 0)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from sparksketch import __version__
 from sparksketch.jobs import distinct, failure, flags, inspection, join_size, profile, rollup
-from sparksketch.jobs.session import job_session
+from sparksketch.jobs.session import job_session, separate_stderr
 from sparksketch.jobs.text import note
 from sparksketch.spark.jar import Toolchain, build_jar
 
@@ -45,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    separate_stderr()
     chosen = build_parser().parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):  # for terminals that cannot show every character
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -31,15 +31,14 @@ def hash_value(value: Any, seed: int) -> int | None:
     keys = family_keys(seed)
     if type(value) is int and -(2**63) <= value < 2**63:
         return xxh64_intdigest(value.to_bytes(8, "little", signed=True), keys[Tag.INTEGER])
-    try:
-        tag, data = _canonical(value, keys)
-    except RecursionError:
-        raise InputError("cannot hash a value that is nested without end") from None
+    tag, data = _canonical(value, keys)
     return None if tag is Tag.NULL else xxh64_intdigest(data, keys[tag])
 
 
 def hash_part(value: Any, keys: tuple[int, ...]) -> int:
     """The hash of a value inside another, where NULL counts."""
+    if type(value) is int and -(2**63) <= value < 2**63:
+        return xxh64_intdigest(value.to_bytes(8, "little", signed=True), keys[Tag.INTEGER])
     tag, data = _canonical(value, keys)
     return xxh64_intdigest(data, keys[tag])
 
@@ -63,10 +62,16 @@ def _canonical(value: Any, keys: tuple[int, ...]) -> tuple[Tag, bytes]:
             return family, _words(micros, nanos) if nanos else _words(micros)
         case Tag.INTERVAL:
             return tag, _words(*content)
-        case Tag.ARRAY | Tag.STRUCT:
-            return tag, _words(*(hash_part(part, keys) for part in content))
-        case Tag.MAP:
-            return tag, _words(*sorted(hash_part(entry, keys) for entry in content.items()))
+        case Tag.PERIOD:
+            return Tag.INTEGER, _words(content[0])
+        case Tag.ARRAY | Tag.STRUCT | Tag.MAP:
+            try:
+                parts = [
+                    hash_part(p, keys) for p in (content.items() if tag is Tag.MAP else content)
+                ]
+            except RecursionError:
+                raise InputError("cannot hash a value that is nested without end") from None
+            return tag, _words(*(sorted(parts) if tag is Tag.MAP else parts))
     return tag, _words(content)
 
 

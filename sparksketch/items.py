@@ -11,12 +11,15 @@ import pyarrow as pa
 
 from sparksketch.codec import Reader, Writer, damaged, require
 from sparksketch.errors import InputError
-from sparksketch.scalars import EPOCH, EPOCH_UTC, Tag, classify, decimal_parts
+from sparksketch.scalars import EPOCH, EPOCH_UTC, ArrayKey, RawTime, Tag, classify, decimal_parts
 
 MAX_DEPTH = 64
+#: Of a decimal's coefficient: some 9,800 digits. Converting one takes the square of that in time.
+MAX_DECIMAL_BYTES = 4096
 _NUMBERS_IN = {Tag.INTEGER: 1, Tag.BOOLEAN: 1, Tag.DATE: 1, Tag.TIME: 1, Tag.INTERVAL: 4}
 _NUMBERS_IN |= {Tag.INSTANT: 2, Tag.LOCAL_INSTANT: 2, Tag.DURATION: 2}
 _TAGS = list(Tag)
+_TIMES = (Tag.DATE, Tag.TIME, Tag.INSTANT, Tag.LOCAL_INSTANT, Tag.DURATION)
 
 
 def encode_item(value: Any) -> bytes:
@@ -30,9 +33,10 @@ def encode_item(value: Any) -> bytes:
 
 def decode_item(data: bytes) -> Any:
     """Structs come back as tuples, arrays as lists, maps as dicts, and instants in UTC."""
+    parsed = _parse_whole(data)
     try:
-        return _build(*_parse_whole(data))
-    except (ArithmeticError, ValueError) as error:
+        return build_value(*parsed)
+    except (ArithmeticError, TypeError, ValueError) as error:
         raise InputError(f"a stored item has no Python form: {error}") from None
 
 
@@ -43,7 +47,7 @@ def read_item(reader: Reader) -> bytes:
     return data
 
 
-def _write(writer: Writer, value: Any, depth: int) -> None:
+def _write(writer: Writer, value: Any, depth: int, in_key: bool = False) -> None:
     if depth > MAX_DEPTH:
         raise InputError(f"cannot store a value nested over {MAX_DEPTH} deep")
     tag, content = classify(value)
@@ -57,23 +61,34 @@ def _write(writer: Writer, value: Any, depth: int) -> None:
     elif tag in (Tag.DECIMAL, Tag.BIG_INTEGER):
         coefficient, exponent = decimal_parts(content) if tag is Tag.DECIMAL else (content, 0)
         size = (coefficient if coefficient >= 0 else ~coefficient).bit_length() // 8 + 1
+        if tag is Tag.DECIMAL and size > MAX_DECIMAL_BYTES:
+            raise InputError(f"cannot store a decimal of over {MAX_DECIMAL_BYTES:,} bytes")
         writer.signed(exponent)
         writer.blob(coefficient.to_bytes(size, "big", signed=True))
+    elif tag is Tag.PERIOD:
+        writer.signed(content[0])
+        writer.blob(content[1])
+    elif tag is Tag.MAP:
+        if in_key:
+            raise InputError("cannot store a map whose key holds a map")
+        writer.unsigned(len(content))
+        for key, part in content.items():
+            _write(writer, key, depth + 1, in_key=True)
+            _write(writer, part, depth + 1)
     elif tag is not Tag.NULL:
         writer.unsigned(len(content))
-        parts = [part for entry in content.items() for part in entry] if tag is Tag.MAP else content
-        for part in parts:
-            _write(writer, part, depth + 1)
+        for part in content:
+            _write(writer, part, depth + 1, in_key)
 
 
 def _parse_whole(data: bytes) -> tuple[Tag, Any]:
     reader = Reader(data)
-    parsed = _parse(reader, 0)
+    parsed = _parse(reader, 0, in_key=False)
     reader.finish()
     return parsed
 
 
-def _parse(reader: Reader, depth: int) -> tuple[Tag, Any]:
+def _parse(reader: Reader, depth: int, in_key: bool) -> tuple[Tag, Any]:
     require(depth <= MAX_DEPTH, "an item is nested too deep")
     number = reader.raw(1)[0]
     if number >= len(_TAGS):
@@ -82,47 +97,50 @@ def _parse(reader: Reader, depth: int) -> tuple[Tag, Any]:
     if tag in (Tag.STRING, Tag.BINARY):
         return tag, reader.blob()
     if tag in _NUMBERS_IN:
-        return tag, [reader.signed() for _ in range(_NUMBERS_IN[tag])]
+        numbers = tuple(reader.signed() for _ in range(_NUMBERS_IN[tag]))
+        return tag, numbers if len(numbers) > 1 else numbers[0]
     if tag is Tag.FLOAT:
         return tag, reader.double()
-    if tag in (Tag.DECIMAL, Tag.BIG_INTEGER):
-        return tag, (reader.signed(), int.from_bytes(reader.blob(), "big", signed=True))
+    if tag in (Tag.DECIMAL, Tag.BIG_INTEGER, Tag.PERIOD):
+        number, data = reader.signed(), reader.blob()
+        require(tag is not Tag.DECIMAL or len(data) <= MAX_DECIMAL_BYTES, "a decimal is too long")
+        return tag, (number, data)
     if tag is Tag.NULL:
         return tag, None
-    count = reader.unsigned(reader.remaining) * (2 if tag is Tag.MAP else 1)
-    return tag, [_parse(reader, depth + 1) for _ in range(count)]
+    is_map = tag is Tag.MAP
+    require(not (is_map and in_key), "a map's key holds a map")
+    count = reader.unsigned(reader.remaining) * (2 if is_map else 1)
+    return tag, [_parse(reader, depth + 1, in_key or (is_map and n % 2 == 0)) for n in range(count)]
 
 
-def _build(tag: Tag, content: Any) -> Any:
+def build_value(tag: Tag, content: Any) -> Any:
+    """The Python object for a parsed item. For a time or a period, the reverse of `classify`."""
     match tag:
         case Tag.STRING:
             return content.decode("utf-8", "surrogateescape")
-        case Tag.INTEGER:
-            return content[0]
         case Tag.BOOLEAN:
-            return bool(content[0])
+            return bool(content)
         case Tag.BIG_INTEGER:
-            return content[1]
+            return int.from_bytes(content[1], "big", signed=True)
         case Tag.DECIMAL:
-            sign, digits, _ = decimal.Decimal(content[1]).as_tuple()
+            sign, digits, _ = decimal.Decimal(build_value(Tag.BIG_INTEGER, content)).as_tuple()
             return decimal.Decimal((sign, digits, content[0]))
-        case Tag.DATE:
-            return EPOCH.date() + dt.timedelta(days=content[0])
-        case Tag.TIME:
-            return (EPOCH + dt.timedelta(microseconds=content[0] // 1000)).time()
-        case Tag.INSTANT | Tag.LOCAL_INSTANT:
-            return _instant(EPOCH_UTC if tag is Tag.INSTANT else EPOCH, *content)
-        case Tag.DURATION:
-            return _duration(*content)
         case Tag.INTERVAL:
             return pa.MonthDayNano([*content[:2], content[2] * 1000 + content[3]])
+        case Tag.PERIOD:
+            return _pandas().Period(ordinal=content[0], freq=content[1].decode())
         case Tag.ARRAY:
-            return [_build(*part) for part in content]
+            return [build_value(*part) for part in content]
         case Tag.STRUCT:
-            return tuple(_build(*part) for part in content)
+            return tuple(build_value(*part) for part in content)
         case Tag.MAP:
-            parts = [_build(*part) for part in content]
+            parts = [build_value(*part) for part in content]
             return dict(zip(map(as_key, parts[::2]), parts[1::2], strict=True))
+    if tag in _TIMES:
+        try:
+            return _time(tag, content)
+        except (OverflowError, ValueError):
+            return RawTime(tag, content)
     return content
 
 
@@ -135,30 +153,43 @@ def as_text(item: Any) -> str:
     if isinstance(item, bytes):
         return item.hex().upper()
     if isinstance(item, tuple | list):
-        return ("{%s}" if isinstance(item, tuple) else "[%s]") % ", ".join(map(as_text, item))
+        return ("[%s]" if isinstance(item, list | ArrayKey) else "{%s}") % ", ".join(
+            map(as_text, item)
+        )
     if isinstance(item, dict):
         return "{" + ", ".join(f"{as_text(k)} -> {as_text(v)}" for k, v in item.items()) + "}"
     if isinstance(item, dt.datetime):
         return item.isoformat(" ").replace("+00:00", "Z")
+    if isinstance(item, int) and item.bit_length() > 14_000:  # which Python refuses to print
+        return hex(item)
     return {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}.get(str(item), str(item))
 
 
 def as_key(value: Any) -> Any:
-    """A map's key in a form that a dict takes: lists become tuples."""
-    return tuple(map(as_key, value)) if isinstance(value, list | tuple) else value
+    """A map's key in a form that a dict takes: lists become tuples that still count as arrays."""
+    if isinstance(value, dict):
+        raise InputError("cannot store a map whose key holds a map")
+    if isinstance(value, list):
+        return ArrayKey(map(as_key, value))
+    return tuple(map(as_key, value)) if type(value) is tuple else value
 
 
-def _instant(epoch: dt.datetime, micros: int, nanos: int) -> dt.datetime:
-    if nanos == 0:
-        return epoch + dt.timedelta(microseconds=micros)
-    import pandas
+def _time(tag: Tag, content: Any) -> Any:
+    if tag is Tag.DATE:
+        return EPOCH.date() + dt.timedelta(days=content)
+    if tag is Tag.TIME:
+        micros, nanos = divmod(content, 1000)
+        return RawTime(tag, content) if nanos else (EPOCH + dt.timedelta(0, 0, micros)).time()
+    micros, nanos = content
+    if tag is Tag.DURATION:
+        return _pandas().Timedelta(micros * 1000 + nanos) if nanos else dt.timedelta(0, 0, micros)
+    epoch = EPOCH_UTC if tag is Tag.INSTANT else EPOCH
+    if nanos:
+        return _pandas().Timestamp(micros * 1000 + nanos, tz=epoch.tzinfo)
+    return epoch + dt.timedelta(0, 0, micros)
 
-    return pandas.Timestamp(micros * 1000 + nanos, tz=epoch.tzinfo)
 
+def _pandas() -> Any:
+    import pandas  # which takes a while, and most items do without
 
-def _duration(micros: int, nanos: int) -> dt.timedelta:
-    if nanos == 0:
-        return dt.timedelta(microseconds=micros)
-    import pandas
-
-    return pandas.Timedelta(micros * 1000 + nanos, "ns")
+    return pandas

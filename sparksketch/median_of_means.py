@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from sparksketch.parameters import fraction
+from sparksketch.errors import ParameterError
+from sparksketch.parameters import check_target
 
 GROUP_MISS = 1 / 3
 MAX_GROUPS = 999
@@ -23,10 +24,14 @@ def median_of_means(estimates: np.ndarray) -> float:
 
 def size_for(epsilon: float, delta: float, relative_variance: float = 1) -> tuple[int, int]:
     """(copies, groups) for a relative error over `epsilon` with probability at most `delta`."""
-    epsilon, delta = fraction("epsilon", epsilon), fraction("delta", delta)
+    epsilon, delta = check_target(epsilon, delta)
     groups = 1
     while median_miss(groups, GROUP_MISS) > delta:
         groups += 2
+        if groups > MAX_GROUPS:
+            raise ParameterError(
+                f"delta {delta:.3g} would need over {MAX_GROUPS} groups, the limit"
+            )
     return math.ceil(round(relative_variance / GROUP_MISS / epsilon**2, 9)), groups
 
 
@@ -59,6 +64,4 @@ def radius(variance: float, groups: int, miss: float) -> float:
 
 def relative_interval(value: float, epsilon: float) -> tuple[float, float]:
     """The truths of which `value` is within a factor 1 +- epsilon."""
-    if value == 0:
-        return 0.0, 0.0
     return value / (1 + epsilon), value / (1 - epsilon) if epsilon < 1 else math.inf

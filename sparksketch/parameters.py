@@ -1,5 +1,6 @@
 """Checks of constructor arguments, so that every sketch refuses bad ones in the same words."""
 
+import contextlib
 import math
 import numbers
 
@@ -34,6 +35,15 @@ def fraction(name: str, value: object) -> float:
     return number
 
 
+def check_target(epsilon: object, delta: object) -> tuple[float, float]:
+    """The arguments of `for_error`, within the range where sizes can be worked out at all."""
+    target = fraction("epsilon", epsilon), fraction("delta", delta)
+    for name, value, least in zip(("epsilon", "delta"), target, (1e-12, 1e-300), strict=True):
+        if value < least:
+            raise ParameterError(f"{name} must be at least {least}, not {value}")
+    return target
+
+
 def check_seed(seed: object) -> int:
     return whole("seed", seed, INT64_MIN)
 
@@ -49,5 +59,6 @@ def check_memory(what: str, size: float) -> None:
 
 def _as_float(value: object) -> float:
     if isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
-        return float(value)  # type: ignore[arg-type]
+        with contextlib.suppress(OverflowError, ValueError):
+            return float(value)  # type: ignore[arg-type]
     return math.nan

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from sparksketch import state
-from sparksketch.batch import python_values, read_batch
+from sparksketch import state as attributes
+from sparksketch.batch import read_rows
 from sparksketch.codec import (
     Bytes,
     Kind,
@@ -38,6 +39,8 @@ class Sketch(ABC):
     result_type: ClassVar[str] = "double"
 
     _kind: ClassVar[Kind] = Kind.Custom
+    #: False where equal values need not be found, so that collations and VARIANT are no obstacle.
+    _compares_values: ClassVar[bool] = True
 
     @abstractmethod
     def zero(self, stream: Any = None) -> Self:
@@ -65,13 +68,20 @@ class Sketch(ABC):
         NULL values are skipped, and so are rows whose weight is NULL or zero.
         """
         check_weighted(self, weights is not None)
-        batch, part = read_batch(values, weights, fractional=True), self.zero()
-        columns = [python_values(batch.values)]
-        if batch.weights is not None:
-            columns.append([int(w) if w.is_integer() else w for w in batch.weights.tolist()])
-        for row in zip(*columns, strict=True):
-            part.add(*row)
-        self.merge(part)
+        rows = read_rows(values, weights)
+        if "stream" not in _arguments(type(self), "zero"):
+            part = self.zero()  # so that a failure leaves this one as it was
+            for row in rows:
+                part.add(*row)
+            self.merge(part)
+            return self
+        before = copy.deepcopy(attributes.of(self))  # a part would not draw from this stream
+        try:
+            for row in rows:
+                self.add(*row)
+        except BaseException:
+            attributes.assign(self, before)
+            raise
         return self
 
     def bounds(self, confidence: float = 0.95) -> Estimate:
@@ -85,11 +95,11 @@ class Sketch(ABC):
 
     def state(self) -> dict[str, Any]:
         """What to store: SQL values, sets of them, NumPy arrays and sketches, by name."""
-        return vars(self)
+        return attributes.of(self)
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take back what `state` gave. Called in place of `__init__`."""
-        vars(self).update(state)
+        attributes.assign(self, state)
 
     def to_bytes(self) -> bytes:
         """The stored form: versioned, checksummed, and the same on every engine."""
@@ -114,12 +124,13 @@ class Sketch(ABC):
 
     @classmethod
     def _class_for(cls, kind: Kind, name: str) -> type[Self]:
-        if cls._kind is kind and cls._stored_name() == name:
+        if cls._kind is kind and cls._stored_name() == name and not inspect.isabstract(cls):
             return cls
-        # Of classes with one name, as in a notebook, the latest definition wins.
-        for candidate in reversed(list(_family(cls))):
-            if candidate._kind is kind and candidate.__name__ == name:
-                return candidate
+        named = [c for c in _family(cls) if c._kind is kind and c.__name__ == name]
+        # Of classes with one name, as in a notebook, the latest definition wins. But cloudpickle
+        # leaves an empty class behind each time that it loads one which is already defined.
+        if whole := [c for c in reversed(named) if not inspect.isabstract(c)]:
+            return max(whole, key=_has_a_body)
         hint = "; import its class first" if cls is Sketch else f", not a {cls.__name__}"
         raise FormatError(f"the stored sketch is a {name}{hint}")
 
@@ -132,12 +143,17 @@ class Sketch(ABC):
 
     def _write(self, writer: Writer) -> None:
         writer.blob(self._stored_name().encode())
-        state.write(writer, self.state(), Sketch)
+        attributes.write(writer, self.state(), Sketch)
 
     @classmethod
     def _read(cls, reader: Reader, seed: int) -> Self:
-        sketch = cls.__new__(cls)
-        sketch.restore(state.read(reader, from_bytes))
+        sketch, stored = cls.__new__(cls), attributes.read(reader, from_bytes)
+        try:
+            sketch.restore(stored)
+        except Exception as error:
+            raise FormatError(
+                f"a {cls.__name__} cannot restore what is stored: {error!r}"
+            ) from error
         return sketch
 
 
@@ -161,11 +177,11 @@ class Builtin(Sketch):
         return self.seed
 
     def _check_match(self, other: object, *shape: str) -> None:
-        """Refuse to combine with another kind, another seed, or another value of `shape`."""
+        """Refuse to combine with another kind, another hash, or another value of `shape`."""
         if not isinstance(other, Builtin) or other._kind is not self._kind:
             name = repr(other) if isinstance(other, Builtin) else f"a {type(other).__name__}"
             raise MergeError(f"cannot combine {self!r} with {name}: the kinds differ")
-        for name in ("seed", *shape):
+        for name in ("seed", *shape) if self._compares_values else shape:
             if (mine := getattr(self, name)) != (theirs := getattr(other, name)):
                 raise MergeError(
                     f"cannot combine a {self._kind.name} of {name} {mine} "
@@ -206,6 +222,10 @@ def _family(cls: Any) -> Iterator[Any]:
     yield cls
     for subclass in cls.__subclasses__():
         yield from _family(subclass)
+
+
+def _has_a_body(cls: type) -> bool:
+    return any(not name.startswith(("__", "_abc_")) or name == "__init__" for name in vars(cls))
 
 
 def _unpickle(cls: type[Sketch], data: bytes) -> Sketch:

@@ -6,9 +6,11 @@ import json
 import math
 from typing import TYPE_CHECKING, Any
 
+from sparksketch.batch import read_rows
 from sparksketch.codec import VERSION, Bytes
+from sparksketch.frequency.count_sketch import CountSketch
 from sparksketch.scalars import is_null
-from sparksketch.sketch import Builtin, Sketch, check_sketch, from_bytes
+from sparksketch.sketch import Builtin, Sketch, check_sketch, check_weighted, from_bytes
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -18,7 +20,8 @@ class Merged(Sketch):
     """An accumulator whose values are stored sketches, so that any engine can merge them.
 
     `like` gives their class, the type of the answer, and the answer for no input; their size and
-    seed are their own. Without it they may be of any one kind, and no input gives None.
+    seed are their own. Without it they may be of any one kind, and no input gives None. An engine's
+    `as_bytes` gives None for no input either way, which later merges skip.
 
     >>> from sparksketch import HyperLogLog
     >>> days = [HyperLogLog(seed=7).add_batch(users).to_bytes() for users in ([1, 2], [2, 3])]
@@ -53,6 +56,17 @@ class Merged(Sketch):
                 self._union.merge(incoming)
         return self
 
+    def add_batch(self, values: Any, weights: Any = None) -> Self:
+        check_weighted(self, weights is not None)
+        part = self.zero()
+        for (value,) in read_rows(values):
+            part.add(value)
+        if self._union is None:
+            self._union = part._union
+        elif part._union is not None:
+            self._union.merge(part._union)
+        return self
+
     def merge(self, other: Self) -> Self:
         return self if other._union is None else self.add(other._union.to_bytes())
 
@@ -63,6 +77,12 @@ class Merged(Sketch):
     def nbytes(self) -> int:
         return 0 if self._union is None else self._union.nbytes
 
+    def restore(self, state: dict[str, Any]) -> None:
+        parts = state["_like"], state["_union"]
+        if not all(part is None or isinstance(part, Sketch) for part in parts):
+            raise TypeError("its parts are not sketches")
+        super().restore(state)
+
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickle has to see the inner class, to send a user's own along to the workers.
         return type(self), (self._like,), {"_union": self._union}
@@ -72,7 +92,7 @@ def result(sketch: Sketch, as_bytes: bool) -> Any:
     """What an engine hands back: the answer, or the stored form."""
     if not as_bytes:
         return sketch.finish()
-    stored = sketch.sketch if isinstance(sketch, Merged) else sketch
+    stored = sketch._union if isinstance(sketch, Merged) else sketch
     return None if stored is None else stored.to_bytes()
 
 
@@ -84,6 +104,8 @@ def describe(data: Bytes) -> dict[str, Any]:
         facts["parameters"] = sketch._parameters()
     if hasattr(sketch, "total"):
         facts["total"] = sketch.total
+    if isinstance(sketch, CountSketch) and sketch.track:
+        facts["max_untracked"] = sketch.max_untracked
     if type(sketch).bounds is not Sketch.bounds:
         bounds = sketch.bounds()._asdict().items()
         facts["estimate"] = {name: n if math.isfinite(n) else None for name, n in bounds}

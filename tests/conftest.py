@@ -22,6 +22,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--queries", type=int, default=300, help="how many generated queries to run")
+    parser.addoption("--mutants", type=int, default=6000, help="how many damaged sketches to decode")
+
+
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     """The one session that tests share, with the native functions."""

@@ -45,6 +45,7 @@ class Morris(Randomized):
 
     result_type = "bigint"
     _kind = Kind.Morris
+    _compares_values = False
 
     def __init__(
         self, base: float = 1.001, copies: int = 1, groups: int = 1, seed: int | None = None
@@ -87,7 +88,8 @@ class Morris(Randomized):
 
     def bounds(self, confidence: float = 0.95) -> Estimate:
         epsilon = radius((self.base - 1) / 2 / self.copies, self.groups, miss_rate(confidence))
-        return count_estimate(self.finish(), *relative_interval(self.finish(), epsilon))
+        count = self.finish()  # which is 0 only for no rows
+        return count_estimate(count, *(relative_interval(count, epsilon) if count else (0, 0)))
 
     @property
     def nbytes(self) -> int:

@@ -9,7 +9,8 @@ import numpy as np
 
 from sparksketch.batch import read_batch
 from sparksketch.codec import Kind, Reader, Writer
-from sparksketch.distinct.levels import CEILING, rsd_for
+from sparksketch.distinct.levels import CEILING
+from sparksketch.distinct.sizing import least_hashes
 from sparksketch.estimate import (
     Estimate,
     count_estimate,
@@ -55,7 +56,7 @@ class BottomK(Builtin):
     @classmethod
     def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int = 0) -> Self:
         """The smallest sketch that is within a factor 1 +- epsilon with probability 1 - delta."""
-        return cls(math.ceil(rsd_for(epsilon, delta) ** -2) + 2, seed)
+        return cls(least_hashes(epsilon, delta), seed)
 
     def add(self, value: Any) -> Self:
         hashed = hash_value(value, self.seed)
@@ -86,14 +87,14 @@ class BottomK(Builtin):
         return _scaled_count(len(sample), threshold, confidence)
 
     def intersect_size(self, other: BottomK, confidence: float = 0.95) -> Estimate:
-        """How many distinct values are in both."""
-        _, shared, threshold = self._samples(other)
-        return _scaled_count(shared, threshold, confidence)
+        """How many distinct values are in both. It is never more than either set holds."""
+        self._check_match(other)
+        smaller, larger = sorted((self, other), key=BottomK.finish)
+        return smaller._part(larger, confidence, shared=True)
 
     def difference_size(self, other: BottomK, confidence: float = 0.95) -> Estimate:
         """How many distinct values are in this one and not in `other`."""
-        sample, shared, threshold = self._samples(other)
-        return _scaled_count(len(sample) - shared, threshold, confidence)
+        return self._part(other, confidence, shared=False)
 
     def jaccard(self, other: BottomK, confidence: float = 0.95) -> Estimate:
         """The intersection as a share of the union; 1 for two empty sets."""
@@ -102,9 +103,12 @@ class BottomK(Builtin):
         return _share(shared, union, threshold, confidence)
 
     def containment(self, other: BottomK, confidence: float = 0.95) -> Estimate:
-        """The share of this one's values that are also in `other`; 1 if it has none."""
+        """The share of this one's values that are also in `other`; 1 if it has none.
+
+        A small set may have no value in the sample of a far larger one. The share is then NaN.
+        """
         mine, shared, threshold = self._samples(other)
-        return _share(shared, len(mine), threshold, confidence)
+        return _share(shared, len(mine), threshold if self.finish() else _HASH_RANGE, confidence)
 
     @property
     def nbytes(self) -> int:
@@ -143,6 +147,25 @@ class BottomK(Builtin):
         shared = mine if other is self else np.intersect1d(mine, theirs, assume_unique=True)
         return mine, len(shared), threshold
 
+    def _part(self, other: BottomK, confidence: float, shared: bool) -> Estimate:
+        """How many of this one's values `other` has, if `shared`, or else lacks."""
+        mine, both, threshold = self._samples(other)
+        hits = both if shared else len(mine) - both
+        if self._threshold() < _HASH_RANGE or threshold == _HASH_RANGE:
+            whole = self.bounds(max(confidence, 1 - miss_rate(confidence) / 10 - 1e-16))
+            value, lower, upper = _scaled_count(hits, threshold, confidence)
+            return Estimate(
+                min(value, whole.value), min(lower, whole.value), min(upper, whole.upper)
+            )
+        # The size is known and the share is sampled. With no sample, no overlap has been seen.
+        size, share = len(self._least), _share(hits, len(mine), threshold, confidence)
+        value = share.value * size if len(mine) else 0 if shared else size
+        lower, upper = (
+            max(hits, share.lower * size),
+            min(size - len(mine) + hits, share.upper * size),
+        )
+        return count_estimate(value, lower, upper)
+
     def _parameters(self) -> dict[str, Any]:
         return {"k": self.k, "seed": self.seed}
 
@@ -172,6 +195,8 @@ def _share(hits: int, sampled: int, threshold: int, confidence: float) -> Estima
     z, share = z_score(miss_rate(confidence)), hits / sampled if sampled else 1.0
     if threshold == _HASH_RANGE:
         return Estimate(share, share, share)
+    if sampled == 0:
+        return Estimate(math.nan, 0.0, 1.0)
     # Wilson's interval, widened by half a sampled value to hold its level at the extremes.
     centre = (hits + z * z / 2) / (sampled + z * z)
     reach = (z * math.sqrt(hits * (1 - share) + z * z / 4) + 0.5) / (sampled + z * z)

@@ -10,6 +10,7 @@ import numpy as np
 from sparksketch.batch import read_batch
 from sparksketch.codec import Reader, Writer, require
 from sparksketch.distinct.levels import MAX_LG_ROWS, MIN_LG_ROWS, Accuracy, Evidence
+from sparksketch.distinct.sizing import rsd_of_rows
 from sparksketch.estimate import Estimate, miss_rate, nearest
 from sparksketch.hashing import hash_value
 from sparksketch.parameters import check_seed
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _EXACT, _TABLE = 0, 1
 _SET_ENTRY_BYTES = 80
+_ROWS_PER_EXACT_VALUE = 16  # about where the hashes outgrow the stored table
 
 
 class DistinctCounter(Builtin):
@@ -167,7 +169,7 @@ class RowCounter(DistinctCounter):
     @classmethod
     def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int = 0) -> Self:
         """The smallest sketch that is within a factor 1 +- epsilon with probability 1 - delta."""
-        return cls(cls._accuracy.rsd_for(epsilon, delta), seed)
+        return cls(rsd_of_rows(cls._accuracy, epsilon, delta, 1 / _ROWS_PER_EXACT_VALUE), seed)
 
     @property
     def rows(self) -> int:
@@ -183,7 +185,7 @@ class RowCounter(DistinctCounter):
 
     @property
     def _exact_limit(self) -> int:
-        return self.rows // 16  # about where the hashes outgrow the stored table
+        return self.rows // _ROWS_PER_EXACT_VALUE
 
     def _conform_to(self, other: Self) -> None:
         self._check_match(other)

@@ -39,7 +39,7 @@ class HyperLogLog(RowCounter):
     """
 
     _kind = Kind.HyperLogLog
-    _accuracy = Accuracy(error=1.04, bias=1.01)
+    _accuracy = Accuracy(error=1.04, bias=1.01, collision=1)
 
     def _start_table(self) -> None:
         self._table = np.zeros(self.rows, np.uint8)

@@ -19,6 +19,7 @@ from sparksketch.distinct.levels import (
     levels_of,
     rows_of,
 )
+from sparksketch.distinct.sizing import rsd_of_rows
 from sparksketch.estimate import Estimate
 from sparksketch.hashing import hash_value
 from sparksketch.mixing import mix, mix_array
@@ -44,6 +45,7 @@ class L0Sketch(Builtin):
 
     The relative standard error is 0.649 / sqrt(rows); there is no exact range. `rsd=0.02` gives
     1,024 rows, at most 352 KB of memory, and about 10 KB stored per doubling of the count.
+    Sketches of different sizes merge to the smaller.
 
     >>> L0Sketch().add_batch(["a", "b", "a"], weights=[1, 1, -1]).finish()
     1
@@ -53,14 +55,16 @@ class L0Sketch(Builtin):
     _kind = Kind.L0Sketch
 
     def __init__(self, rsd: float = 0.02, seed: int = 0) -> None:
-        self._lg_rows, self.seed = _ACCURACY.lg_rows(rsd), check_seed(seed)
-        self.rows, self.rsd = 1 << self._lg_rows, _ACCURACY.rsd(self._lg_rows)
-        self._cells = Cells(LEVELS * self.rows)  # level by level
+        self.seed = check_seed(seed)
+        self._start(_ACCURACY.lg_rows(rsd))
 
     @classmethod
     def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int = 0) -> Self:
-        """The smallest sketch that is within a factor 1 +- epsilon with probability 1 - delta."""
-        return cls(_ACCURACY.rsd_for(epsilon, delta), seed)
+        """The smallest sketch that is within a factor 1 +- epsilon with probability 1 - delta.
+
+        Of fewer than 1 / epsilon values none may be lost, which takes 1 / (6 delta epsilon^2) rows.
+        """
+        return cls(rsd_of_rows(_ACCURACY, epsilon, delta, exact_share=0), seed)
 
     def add(self, value: Any, weight: int = 1) -> Self:
         hashed, weight = hash_value(value, self.seed), read_weight(weight)
@@ -82,8 +86,12 @@ class L0Sketch(Builtin):
         return self
 
     def merge(self, other: Self) -> Self:
-        self._check_match(other, "rows")
-        self._add_to(*other._cells.nonzero())
+        self._check_match(other)
+        if other.rows < self.rows:
+            mine = self._folded(other._lg_rows)
+            self._start(other._lg_rows)
+            self._add_to(*mine)
+        self._add_to(*other._folded(self._lg_rows))
         return self
 
     def finish(self) -> int:
@@ -104,6 +112,17 @@ class L0Sketch(Builtin):
     @property
     def nbytes(self) -> int:
         return self._cells.nbytes
+
+    def _start(self, lg_rows: int) -> None:
+        self._lg_rows, self.rows, self.rsd = lg_rows, 1 << lg_rows, _ACCURACY.rsd(lg_rows)
+        self._cells = Cells(LEVELS * self.rows)  # level by level
+
+    def _folded(self, lg_rows: int) -> tuple[np.ndarray, np.ndarray]:
+        """The cells that are not zero, and their values, as they would be with fewer rows."""
+        cells, terms = self._cells.nonzero()
+        if lg_rows == self._lg_rows or len(cells) == 0:
+            return cells, terms
+        return self._sum_by_cell(cells >> (self._lg_rows - lg_rows), terms)
 
     def _sum_by_cell(self, cells: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         halves = terms >> 31, terms & _LOW31  # whole terms would overflow when summed

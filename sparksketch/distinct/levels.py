@@ -14,7 +14,7 @@ import numpy as np
 from sparksketch.errors import ParameterError
 from sparksketch.estimate import Estimate, count_estimate, miss_rate, z_score
 from sparksketch.mixing import mix
-from sparksketch.parameters import fraction
+from sparksketch.parameters import check_target, fraction
 
 MIN_LG_ROWS, MAX_LG_ROWS = 4, 20
 LEVELS = 64 - MAX_LG_ROWS
@@ -52,10 +52,14 @@ def reaching(hashes: np.ndarray, level: int) -> np.ndarray:
 
 
 class Accuracy(NamedTuple):
-    """A sketch of m rows has relative standard error `error / sqrt(m)` and bias `bias / m`."""
+    """A sketch of m rows has relative standard error `error / sqrt(m)` and bias `bias / m`.
+
+    Two values show as one with probability `collision / m`.
+    """
 
     error: float
     bias: float
+    collision: float
     max_lg_rows: int = MAX_LG_ROWS
 
     def rsd(self, lg_rows: int) -> float:
@@ -67,22 +71,19 @@ class Accuracy(NamedTuple):
             if self.rsd(lg_rows) <= rsd * _RSD_SLACK:
                 return lg_rows
         raise ParameterError(
-            f"rsd {rsd:.3g} would need {(self.error / rsd) ** 2:,.0f} rows; the limit is "
+            f"rsd {rsd:.3g} would need {(self.error / max(rsd, 1e-12)) ** 2:,.0f} rows; the limit is "
             f"{1 << self.max_lg_rows:,}, so rsd must be at least {self.rsd(self.max_lg_rows):.3g}"
         )
 
-    def rsd_for(self, epsilon: float, delta: float) -> float:
-        return rsd_for(epsilon, delta) / _RSD_SLACK
-
 
 #: For sketches that know of every cell whether it was hit.
-BITMAP_ACCURACY = Accuracy(error=0.649, bias=0.308)
+BITMAP_ACCURACY = Accuracy(error=0.649, bias=0.308, collision=1 / 3)
 
 
 def rsd_for(epsilon: float, delta: float) -> float:
     """The standard error at which a log-normal estimate is within epsilon, but for delta."""
-    rsd = math.log1p(fraction("epsilon", epsilon)) / z_score(fraction("delta", delta))
-    return min(rsd, 0.5)
+    epsilon, delta = check_target(epsilon, delta)
+    return min(math.log1p(epsilon) / z_score(delta), 0.5)
 
 
 class Evidence(NamedTuple):

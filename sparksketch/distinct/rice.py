@@ -11,6 +11,7 @@ least significant up. The two streams are apart so that NumPy can code them with
 import numpy as np
 
 from sparksketch.codec import Reader, Writer, require
+from sparksketch.tally import run_starts
 
 
 def bit_counts(bitmaps: np.ndarray) -> list[int]:
@@ -42,6 +43,9 @@ def read_bitmaps(reader: Reader, levels: int, rows: int) -> np.ndarray:
     total, remainder_bits = int(rare.sum()), int(rare @ widths)
     require(total + remainder_bits <= 8 * reader.remaining, "it ends early")
     require(reader.remaining <= levels * rows, "bytes follow its end")
+    # Real bitmaps take under 100 times their stored size. Forged ones could take 100,000 times.
+    plausible = levels * rows // 8 <= 32_768 + 256 * reader.remaining
+    require(plausible, "its bitmaps are too empty to be real")
     bits = np.unpackbits(np.frombuffer(reader.raw(reader.remaining), np.uint8), bitorder="little")
     stops = np.flatnonzero(bits[remainder_bits:].view(bool))
     require(len(stops) == total, "its bitmaps do not match their counts")
@@ -55,9 +59,10 @@ def read_bitmaps(reader: Reader, levels: int, rows: int) -> np.ndarray:
     before = np.concatenate(([0], reached))[np.cumsum(rare) - rare]
     positions = reached - np.repeat(before, rare) - 1
     require((positions < rows).all(), "a bit is outside its bitmap")
-    table = np.zeros((levels, rows), bool)
-    table[np.repeat(np.arange(levels), rare), positions] = True
-    return np.packbits(table, axis=1, bitorder="little") ^ flips
+    cells = np.repeat(np.arange(levels) * rows, rare) + positions
+    table, firsts = np.zeros(levels * rows // 8, np.uint8), run_starts(cells >> 3)
+    table[cells[firsts] >> 3] = np.add.reduceat(1 << (cells & 7), firsts)
+    return table.reshape(levels, rows // 8) ^ flips
 
 
 def _plan(counts: list[int], rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -118,8 +119,7 @@ class CountSketch(Builtin):
 
     def bounds(self, confidence: float = 0.95) -> Estimate:
         """F2 with bounds that hold for any data, and so are on the wide side."""
-        f2, epsilon = self.f2(), radius(2 / self.width, self.depth, miss_rate(confidence))
-        return Estimate(f2, *relative_interval(f2, epsilon))
+        return self._f2_bounds(miss_rate(confidence))
 
     def f2(self) -> float:
         """The sum of the squared frequencies, which is the size of the self-join."""
@@ -131,35 +131,65 @@ class CountSketch(Builtin):
         return 0 if hashed is None else self._frequency(hashed)
 
     def join_size(self, other: CountSketch, confidence: float = 0.95) -> Estimate:
-        """The rows in an equi-join of the two columns: the sum of products of frequencies."""
+        """The rows in an equi-join of the two columns: the sum of products of frequencies.
+
+        No frequency is taken to be negative, and so neither is this, unless its bounds show it.
+        """
         self._check_match(other, "width", "depth")
         miss = miss_rate(confidence) / 3  # shared with the bounds on the two F2
-        mine, theirs = self.bounds(1 - miss).upper, other.bounds(1 - miss).upper
+        mine, theirs = self._f2_bounds(miss).upper, other._f2_bounds(miss).upper
         variance = 2 * mine * theirs / self.width if mine and theirs else 0.0
         value, reach = self._inner_product(other), radius(variance, self.depth, miss)
-        return Estimate(value, value - reach, value + reach)
+        least = 0.0 if value + reach >= 0 else -math.inf
+        return Estimate(max(least, value), max(least, value - reach), value + reach)
 
     def heavy_hitters(self, k: int = DEFAULT_K, confidence: float = 0.95) -> list[HeavyHitter]:
-        """The `k` tracked values of greatest estimate. The confidence is for each row alone."""
-        if not self._candidates:
-            raise SketchError("heavy_hitters needs a CountSketch made with track above 0")
-        k, miss = whole("k", k), miss_rate(confidence) / 2
-        reach = radius(self.bounds(1 - miss).upper / self.width, self.depth, miss)
-        keys, _, gross = self._candidates.entries()
-        counts = [self._frequency(key) for key in keys.tolist()]
-        rows = []
-        for at in sorted(range(len(keys)), key=lambda at: -counts[at])[:k]:
-            item, limit = decode_item(self._candidates.item(int(keys[at]))), int(gross[at])
-            count = max(-limit, min(limit, counts[at]))
-            error = math.ceil(min(reach, 2 * limit))
-            rows.append(
-                HeavyHitter(item, count, max(-limit, count - error), min(limit, count + error))
+        """The `k` tracked values of greatest estimate, less those whose weight has gone to zero.
+
+        The confidence is for each row alone. Deleted values can crowd others out of the tracked
+        ones, so it warns when a value that is not tracked may belong in the list.
+        """
+        rows = self.tracked(confidence)[: whole("k", k)]
+        if self.max_untracked > (rows[-1].count if len(rows) == k else 0):
+            warnings.warn(
+                f"some heavy hitters may be missing: a value that is not among the {self.track:,} "
+                f"tracked can have a weight of up to {self.max_untracked:,}. Use a larger track",
+                RuntimeWarning,
+                stacklevel=2,
             )
+        return rows
+
+    def tracked(self, confidence: float = 0.95) -> list[HeavyHitter]:
+        """Every tracked value whose estimate is not zero, greatest first."""
+        candidates, miss = self._tracking(), miss_rate(confidence) / 2
+        reach = radius(self._f2_bounds(miss).upper / self.width, self.depth, miss)
+        keys, _, gross = candidates.entries()
+        rows = []
+        for key, limit in zip(keys.tolist(), gross.tolist(), strict=True):
+            count = max(-limit, min(limit, self._frequency(key)))
+            if count:
+                error = math.ceil(min(reach, 2 * limit))
+                bounds = max(-limit, count - error), min(limit, count + error)
+                rows.append(HeavyHitter(decode_item(candidates.item(key)), count, *bounds))
         return sorted(rows, key=lambda row: -row.count)
+
+    @property
+    def max_untracked(self) -> int:
+        """The most weight that a value can have and not be tracked."""
+        return self._tracking().decrement if self.f2() else 0
 
     @property
     def nbytes(self) -> int:
         return self._cells.nbytes + (self._candidates.nbytes if self._candidates else 0)
+
+    def _tracking(self) -> Summary:
+        if not self._candidates:
+            raise SketchError("heavy_hitters needs a CountSketch made with track above 0")
+        return self._candidates
+
+    def _f2_bounds(self, miss: float) -> Estimate:
+        f2 = self.f2()
+        return Estimate(f2, *relative_interval(f2, radius(2 / self.width, self.depth, miss)))
 
     def _places(self, hashed: int) -> Iterator[tuple[int, int]]:
         for row, picker in enumerate(pairwise_hashes(self.seed, self.depth)):

@@ -12,7 +12,7 @@ from sparksketch.codec import Kind, Reader, Writer
 from sparksketch.frequency.summary import BYTES_PER_CAPACITY, Summary
 from sparksketch.hashing import hash_value
 from sparksketch.items import decode_item, encode_item
-from sparksketch.parameters import check_memory, check_seed, fraction, whole
+from sparksketch.parameters import check_memory, check_seed, check_target, whole
 from sparksketch.sketch import Builtin
 from sparksketch.weights import check_positive, check_total, gross_weight
 
@@ -112,8 +112,8 @@ class MisraGries(FrequentItems):
         cls, epsilon: float, delta: float = 0.05, *, k: int = DEFAULT_K, seed: int = 0
     ) -> Self:
         """A sketch whose counts are within epsilon times the total. It meets any delta."""
-        fraction("delta", delta)
-        return cls(k, max(whole("k", k), math.ceil(1 / fraction("epsilon", epsilon))), seed)
+        epsilon, _ = check_target(epsilon, delta)
+        return cls(k, max(whole("k", k), math.ceil(1 / epsilon)), seed)
 
     def merge(self, other: Self) -> Self:
         super().merge(other)

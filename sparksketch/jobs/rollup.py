@@ -4,6 +4,7 @@ import argparse
 import datetime as dt
 import functools
 import inspect
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -101,11 +102,15 @@ def retention(spark: Any, flags: argparse.Namespace) -> None:
     }
     counts |= {"lost": earlier.difference_size(later), "new": later.difference_size(earlier)}
     rate = earlier.containment(later)
+    if math.isnan(rate.value) or not earlier.finish():
+        why = "too few keys beside the later one's" if earlier.finish() else "no keys"
+        text.note(f"the retention is unknown: the earlier period has {why}")
+        rate = sk.Estimate(None, 0.0, 1.0)  # type: ignore[arg-type]
     if flags.json:
         text.print_json(counts | {"retention": rate})
         return
     rows = [[name, *estimate] for name, estimate in counts.items()]
-    rows.append(["retention", *(text.Figure(f"{share:.1%}") for share in rate)])
+    rows.append(["retention", *(text.Figure("unknown" if s is None else f"{s:.1%}") for s in rate)])
     print(text.table(["", "estimate", "lower", "upper"], rows))
 
 

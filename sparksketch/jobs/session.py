@@ -1,6 +1,7 @@
 """The Spark session of a job: settings from conf/, a quiet log, and progress."""
 
 import contextlib
+import io
 import logging
 import os
 import sys
@@ -34,6 +35,34 @@ def default_settings() -> dict[str, str]:
     source = installed if installed.is_file() else conf_folder() / "spark-defaults.conf"
     lines = source.read_text().splitlines()
     return dict(line.split(None, 1) for line in lines if line.strip() and not line.startswith("#"))
+
+
+class _JvmStderr(io.RawIOBase):
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        try:
+            self._stream.write(bytearray(data), 0, len(data))
+        except Exception:  # the JVM has gone, so there is only our own
+            return os.write(2, data)
+        return len(data)
+
+
+def separate_stderr() -> None:
+    """spark-submit joins Python's stderr to stdout, where the result goes. The JVM's is apart."""
+    submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    encoding = sys.stderr.encoding
+    if submitted and sys.stderr is sys.__stderr__ and os.path.sameopenfile(1, 2):
+        from pyspark import SparkContext
+
+        SparkContext._ensure_initialized()
+        jvm: Any = SparkContext._jvm
+        raw = io.BufferedWriter(_JvmStderr(jvm.System.err))
+        sys.stderr = io.TextIOWrapper(raw, encoding, "backslashreplace", None, True)
 
 
 @contextlib.contextmanager

@@ -62,6 +62,7 @@ class AmsMoment(Randomized):
         count = whole("the count of shards", shard[1], 1, MAX_SHARDS)
         self.shard = whole("the shard's index", shard[0], 0, count - 1), count
         self._owned = {self.shard[0]}  # grows with merges
+        self._vacant = {self.shard[0]}  # those of them that have had no row
         self.total = 0
         # Every row's hash while `_repeats` is None; after that, each copy's sampled hash and its r.
         self._keys = _NO_HASHES
@@ -104,17 +105,19 @@ class AmsMoment(Randomized):
 
     def merge(self, other: Self) -> Self:
         self._check_match(other, "k", "copies", "groups")
-        if other.total == 0:
+        mine, theirs = self._owned - self._vacant, other._owned - other._vacant
+        if self.shard[1] != other.shard[1] and not theirs:
             return self
-        if self.total == 0:
+        if self.shard[1] != other.shard[1] and not mine:
             self.shard, self._owned = other.shard, set()
-        elif self.shard[1] != other.shard[1] or self._owned & other._owned:
+        elif self.shard[1] != other.shard[1] or mine & theirs:
             raise MergeError(
                 f"cannot merge an AmsMoment of {self._describe_shards()} with one of "
                 f"{other._describe_shards()}: they may hold the same values. Give each its own "
                 "shard=(i, n), or use Moments, which merges across any partitions"
             )
-        self._owned |= other._owned
+        self._owned = self._owned | other._owned
+        self._vacant = self._owned - mine - theirs
         if other._repeats is None:
             self._extend(other._keys)
         elif self._repeats is None:
@@ -123,9 +126,9 @@ class AmsMoment(Randomized):
             self._extend(rows)
         else:
             self.total += other.total
-            theirs = self._draw(self._size, other._position or 0) * self.total < other.total
-            self._keys = np.where(theirs, other._keys, self._keys)
-            self._repeats = np.where(theirs, other._repeats, self._repeats)
+            moved = self._draw(self._size, other._position or 0) * self.total < other.total
+            self._keys = np.where(moved, other._keys, self._keys)
+            self._repeats = np.where(moved, other._repeats, self._repeats)
         return self
 
     def finish(self) -> float:
@@ -160,13 +163,16 @@ class AmsMoment(Randomized):
         return 2 * self._keys.nbytes
 
     def _add_hashes(self, hashes: np.ndarray) -> Self:
+        shards = {0} if len(hashes) else set()
         if self.shard[1] > 1:
-            shards = np.bincount((hashes % np.uint64(self.shard[1])).view(np.int64))
-            if foreign := set(np.flatnonzero(shards).tolist()) - self._owned:
-                raise InputError(
-                    f"a value belongs to shard {min(foreign)}, and this AmsMoment owns "
-                    f"{self._describe_shards()}; route values with shard_of"
-                )
+            rows = np.bincount((hashes % np.uint64(self.shard[1])).view(np.int64))
+            shards = set(np.flatnonzero(rows).tolist())
+        if foreign := shards - self._owned:
+            raise InputError(
+                f"a value belongs to shard {min(foreign)}, and this AmsMoment owns "
+                f"{self._describe_shards()}; route values with shard_of"
+            )
+        self._vacant -= shards
         self._extend(hashes)
         return self
 
@@ -209,14 +215,20 @@ class AmsMoment(Randomized):
         writer.words(self._keys)
         if self._repeats is not None:
             writer.unsigned_array(self._repeats)
+        if self._vacant and self.total:
+            writer.unsigned(len(self._vacant), *sorted(self._vacant))
 
     @classmethod
     def _read(cls, reader: Reader, seed: int) -> Self:
         shape = reader.double(), reader.unsigned(), reader.unsigned()
         sketch = cls(*shape, seed, (reader.unsigned(), reader.unsigned()))
         sketch._read_stream(reader)
-        count = sketch.shard[1]
-        sketch._owned = {reader.unsigned(count - 1) for _ in range(reader.unsigned(count))}
+
+        def shards() -> set[int]:
+            count = sketch.shard[1]
+            return {reader.unsigned(count - 1) for _ in range(reader.unsigned(count))}
+
+        sketch._owned = shards()
         require(sketch.shard[0] in sketch._owned, "it does not own its shard")
         sketch.total = reader.unsigned()
         sketch._keys = reader.words(min(sketch.total, sketch._size))
@@ -225,4 +237,9 @@ class AmsMoment(Randomized):
             require(
                 repeats.min() > 0 and repeats.max() <= sketch.total, "a counter is out of range"
             )
+        if sketch.total == 0:
+            sketch._vacant = set(sketch._owned)
+        else:
+            sketch._vacant = shards() if reader.remaining else set()
+            require(sketch._vacant < sketch._owned, "it does not own its shard")
         return sketch

@@ -10,10 +10,11 @@ import numpy as np
 
 from sparksketch.batch import read_batch, read_weight
 from sparksketch.codec import Kind, Reader, Writer, require
+from sparksketch.errors import MergeError
 from sparksketch.hashing import hash_value
 from sparksketch.items import decode_item, encode_item, read_item
 from sparksketch.mixing import GOLDEN, mix
-from sparksketch.parameters import check_memory, fraction, whole
+from sparksketch.parameters import check_memory, check_target, whole
 from sparksketch.randomness import Randomized
 from sparksketch.weights import check_positive
 
@@ -28,7 +29,8 @@ class Reservoir(Randomized):
 
     Each row gets the priority -ln(u) / weight for a uniform u, and the k least stay. The least of a
     union are among the least of its parts, so partitions of any sizes merge without bias. The
-    sample is listed in the order drawn: any prefix of it is a sample too.
+    sample is listed in the order drawn: any prefix of it is a sample too. Samples of any seeds merge,
+    but not two that drew the same numbers, as they do from the same seed, stream and first rows.
 
     >>> sorted(Reservoir(5).add_batch(["a", "a", "b"]).finish())
     ['a', 'a', 'b']
@@ -36,6 +38,7 @@ class Reservoir(Randomized):
 
     result_type = "array<void>"
     _kind = Kind.Reservoir
+    _compares_values = False
 
     def __init__(self, k: int = 100, seed: int | None = None) -> None:
         super().__init__(seed)
@@ -46,7 +49,7 @@ class Reservoir(Randomized):
     @classmethod
     def for_error(cls, epsilon: float, delta: float = 0.05, *, seed: int | None = None) -> Self:
         """A uniform sample in which a share, or every quantile's rank, is within +- epsilon."""
-        epsilon, delta = fraction("epsilon", epsilon), fraction("delta", delta)
+        epsilon, delta = check_target(epsilon, delta)
         return cls(math.ceil(math.log(2 / delta) / (2 * epsilon**2)), seed)
 
     def add(self, value: Any, weight: float = 1) -> Self:
@@ -80,6 +83,7 @@ class Reservoir(Randomized):
 
     def merge(self, other: Self) -> Self:
         self._check_match(other, "k")
+        self._check_independent(other)
         self._offer(list(other._heap))
         return self
 
@@ -89,6 +93,18 @@ class Reservoir(Randomized):
     @property
     def nbytes(self) -> int:
         return sum(_BYTES_PER_ROW + len(item) for _, item in self._heap)
+
+    def _check_independent(self, other: Reservoir) -> None:
+        """Rows with equal priorities would stay or go together. A few such do little harm."""
+        both = self._heap + other._heap
+        if len(both) > self.k and not set(self._heap).isdisjoint(other._heap):
+            repeats = self.k - len(set(heapq.nlargest(self.k, both)))
+            if repeats > self.k // 10:
+                raise MergeError(
+                    f"cannot merge two samples that drew the same random numbers: {repeats} of the "
+                    f"{self.k} rows would be copies of others. They began with the same rows under "
+                    "one seed, or are one sample twice; give each its own seed, or none"
+                )
 
     def _offer(self, entries: list[tuple[float, bytes]]) -> None:
         for entry in entries:

@@ -4,14 +4,22 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparksketch.errors import ParameterError
 from sparksketch.sketch import Sketch, check_sketch, check_weighted
 from sparksketch.spark import stages
-from sparksketch.spark.columns import ColumnOrName, as_column, check_type, parse_type, with_items
+from sparksketch.spark.columns import (
+    ColumnOrName,
+    as_column,
+    check_type,
+    has_months,
+    parse_type,
+    with_items,
+    with_plain_months,
+)
 from sparksketch.spark.shipping import is_connect, ship
 
 Spec = tuple[Sketch, ColumnOrName] | tuple[Sketch, ColumnOrName, ColumnOrName]
@@ -35,24 +43,24 @@ def aggregate(
     listed: Any = [] if by is None else by if isinstance(by, list | tuple) else [by]
     groups = df.select(*map(as_column, listed)).schema
     keys = [f"k{n}" for n in range(len(groups))]
-    inputs = [as_column(column).alias(key) for column, key in zip(listed, keys, strict=True)]
+    key_fields = _sendable(keys, groups.fields)
+    inputs = [_as(as_column(c), f, to) for c, f, to in zip(listed, groups, key_fields, strict=True)]
     tasks, answers = [], []
     for name, spec in _checked(sketches).items():
         sketch, columns = spec[0], [as_column(column) for column in spec[1:]]
         item_type, first = df.select(columns[0]).schema[0].dataType, len(inputs)
-        check_type(item_type.simpleString())
+        type_name = item_type.simpleString()
+        if sketch._compares_values:
+            check_type(type_name)
+        if has_months(type_name):
+            columns[0] = F.struct(columns[0].alias("v"))
         inputs += [column.alias(f"c{first + n}") for n, column in enumerate(columns)]
-        tasks.append(
-            stages.Task(sketch.zero(), range(first, len(inputs)), item_type.simpleString())
-        )
+        tasks.append(stages.Task(sketch.zero(), range(first, len(inputs)), type_name))
         template = parse_type(spark, "binary" if as_bytes else sketch.result_type)
         answers.append(T.StructField(name, with_items(template, item_type)))
 
     ship(spark)
     plan = stages.Plan(len(keys), tasks, shards=min(64, _parallelism(spark)))
-    key_fields = [
-        T.StructField(key, field.dataType) for key, field in zip(keys, groups, strict=True)
-    ]
     between = T.StructType([*key_fields]).add("bucket", "long").add("order", "long")
     for n in range(len(tasks)):
         between = between.add(f"s{n}", "binary")
@@ -71,10 +79,21 @@ def aggregate(
             F.lit(0 if f.name in ("bucket", "order") else None).cast(f.dataType) for f in between
         ]
         parts = parts.union(spark.range(1, numPartitions=1).select(*nothing))
-    renamed = [T.StructField(f"s{n}", field.dataType) for n, field in enumerate(answers)]
-    finish = functools.partial(stages.finish_groups, plan, renamed, as_bytes)
-    finished = in_groups(parts).mapInArrow(finish, T.StructType(key_fields + renamed))
-    return finished.toDF(*groups.names, *sketches)
+    sent = key_fields + _sendable([f"s{n}" for n in range(len(answers))], answers)
+    finish = functools.partial(stages.finish_groups, plan, answers, as_bytes)
+    finished = in_groups(parts).mapInArrow(finish, T.StructType(sent))
+    wanted = zip(sent, [*groups, *answers], strict=True)
+    return finished.select(*(_as(F.col(field.name), field, to) for field, to in wanted))
+
+
+def _sendable(names: list[str], fields: list[T.StructField]) -> list[T.StructField]:
+    types = (with_plain_months(field.dataType) for field in fields)
+    return list(map(T.StructField, names, types))
+
+
+def _as(column: Column, field: T.StructField, wanted: T.StructField) -> Column:
+    same = field.dataType == wanted.dataType
+    return (column if same else column.cast(wanted.dataType)).alias(wanted.name)
 
 
 def _checked(sketches: dict[str, Any]) -> dict[str, Any]:

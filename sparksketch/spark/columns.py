@@ -1,16 +1,20 @@
 """Spark's types on the way to a Python worker and back."""
 
 import functools
+import inspect
 import re
 from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
+from pyspark.sql.pandas.types import to_arrow_type
 
-from sparksketch.batch import Collated
+from sparksketch.batch import Collated, python_values
 from sparksketch.errors import InputError
 from sparksketch.items import as_text
+from sparksketch.scalars import RawTime
 
 ColumnOrName = Column | str
 
@@ -28,31 +32,75 @@ def parse_type(spark: Any, data_type: T.DataType | str) -> T.DataType:
     return known[data_type]
 
 
+def arrow_type(data_type: T.DataType) -> pa.DataType:
+    zoned = "timezone" in inspect.signature(to_arrow_type).parameters  # from Spark 4.2
+    return to_arrow_type(data_type, **({"timezone": "UTC"} if zoned else {}))  # type: ignore[arg-type]
+
+
 def with_items(template: T.DataType, item: T.DataType) -> T.DataType:
     """A sketch's `result_type` with the items' type in place of `void`."""
-    if isinstance(template, T.ArrayType):
-        return T.ArrayType(with_items(template.elementType, item))
-    if isinstance(template, T.MapType):
-        return T.MapType(with_items(template.keyType, item), with_items(template.valueType, item))
-    if isinstance(template, T.StructType):
-        return T.StructType([T.StructField(f.name, with_items(f.dataType, item)) for f in template])
-    return item if isinstance(template, T.NullType) else template
+    return _replaced(template, T.NullType, item)
 
 
-def conform(value: Any, data_type: T.DataType) -> Any:
-    """An answer as plain objects that Spark takes for this type. Any item can become a string."""
+def has_months(type_name: str) -> bool:
+    """Whether it holds a year-month interval, for which PyArrow has no array."""
+    return bool(re.search(r"(^|[<,:])interval (year|month)", type_name))
+
+
+def with_plain_months(data_type: T.DataType) -> T.DataType:
+    """With INT in place of each year-month interval. Spark casts either way."""
+    if not has_months(data_type.simpleString()):
+        return data_type
+    return _replaced(data_type, T.YearMonthIntervalType, T.IntegerType())
+
+
+def unwrap(structs: pa.Array | pa.ChunkedArray, type_name: str) -> Any:
+    """The only field of each struct. Inside one, even a year-month interval gets to Python."""
+    if has_months(type_name):
+        return [value for (value,) in python_values(structs)]
+    return (structs.combine_chunks() if isinstance(structs, pa.ChunkedArray) else structs).field(0)
+
+
+def _replaced(data_type: T.DataType, old: type, new: T.DataType) -> T.DataType:
+    inside = functools.partial(_replaced, old=old, new=new)
+    if isinstance(data_type, T.ArrayType):
+        return T.ArrayType(inside(data_type.elementType))
+    if isinstance(data_type, T.MapType):
+        return T.MapType(inside(data_type.keyType), inside(data_type.valueType))
+    if isinstance(data_type, T.StructType):
+        return T.StructType([T.StructField(f.name, inside(f.dataType)) for f in data_type])
+    return new if isinstance(data_type, old) else data_type
+
+
+def conform(value: Any, data_type: T.DataType, arrow: bool) -> Any:
+    """An answer as plain objects that Arrow, or else pandas, takes for this type.
+
+    Any item can become a string. For Arrow, a year-month interval is as in `with_plain_months`.
+    """
     if value is None:
         return None
     if isinstance(data_type, T.StringType):
         return as_text(value)
     if isinstance(data_type, T.ArrayType):
-        return [conform(element, data_type.elementType) for element in value]
+        return [conform(element, data_type.elementType, arrow) for element in value]
     if isinstance(data_type, T.MapType):
         key_type, value_type = data_type.keyType, data_type.valueType
-        return {conform(k, key_type): conform(v, value_type) for k, v in value.items()}
+        pairs = [
+            (conform(k, key_type, arrow), conform(v, value_type, arrow)) for k, v in value.items()
+        ]
+        return pairs if arrow else dict(pairs)
     if isinstance(data_type, T.StructType):
         parts = [value[name] for name in data_type.names] if isinstance(value, dict) else value
-        return {f.name: conform(part, f.dataType) for f, part in zip(data_type, parts, strict=True)}
+        fields = zip(data_type, parts, strict=True)
+        return {field.name: conform(part, field.dataType, arrow) for field, part in fields}
+    if isinstance(data_type, T.YearMonthIntervalType):
+        return value.months // (12 if data_type.endField == data_type.YEAR else 1)
+    if isinstance(value, RawTime):
+        if not arrow:
+            raise InputError(f"pandas cannot hold the item {value}; ask for item_type='string'")
+        return int(value.to_numpy().astype("int64"))
+    if type(data_type).__name__ == "VariantType" and not arrow:
+        return T.VariantVal(*value)  # type: ignore[attr-defined]
     if isinstance(data_type, T.DoubleType | T.FloatType):
         return float(value)
     return value

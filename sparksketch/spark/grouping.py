@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparksketch.arrow_hashing import hash_array
 from sparksketch.hashing import family_keys
+from sparksketch.layouts import read_column
 
 # Spark sends 10,000 rows at a time. Each group costs a call per batch, so larger ones are made.
 _GATHER_ROWS, _GATHER_BYTES = 2**20, 32 * 2**20
@@ -63,4 +63,4 @@ def _codes(column: pa.Array) -> tuple[np.ndarray, int]:
 
 def _two_hashes(columns: list[pa.Array]) -> list[np.ndarray]:
     rows = pa.StructArray.from_arrays(columns, [str(n) for n in range(len(columns))])
-    return [hash_array(rows, family_keys(seed)) for seed in (1, 2)]
+    return [read_column(rows).hashes(family_keys(seed)) for seed in (1, 2)]

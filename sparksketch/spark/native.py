@@ -28,8 +28,19 @@ def install(spark: Any) -> None:
     # What ADD JAR does, which itself escapes a space in the path twice.
     if jar.name not in sent and not _loaded_from(jvm.ClassLoader.getSystemClassLoader()):
         session.sparkContext().addJar(jar.as_uri())
-    loader.addURL(jvm.java.net.URI(jar.as_uri()).toURL())
+    _application_loader(jvm, loader).addURL(jvm.java.net.URI(jar.as_uri()).toURL())
     loader.loadClass(EXTENSION).newInstance().install(session)
+
+
+def _application_loader(jvm: Any, loader: Any) -> Any:
+    """The outermost loader that takes jars, where `--jars` puts them.
+
+    Only that one is seen by the threads that read task results, which for `observe` hold sketches.
+    """
+    mutable = jvm.Class.forName("org.apache.spark.util.MutableURLClassLoader")
+    while mutable.isInstance(loader.getParent()):
+        loader = loader.getParent()
+    return loader
 
 
 def _loaded_from(loader: Any) -> Path | None:

@@ -1,14 +1,14 @@
 """Sketches over RDDs, and as Spark accumulators."""
 
 import functools
-import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pyspark import RDD, SparkContext
 from pyspark.accumulators import AccumulatorParam
+from pyspark.rdd import portable_hash
 
-from sparksketch.buffered import Buffered, as_pair
+from sparksketch.buffered import Budget, Buffered, as_pair
 from sparksketch.moments.ams import AmsMoment
 from sparksketch.moments.routing import route, sketch_shard
 from sparksketch.sketch import Sketch, check_sketch, check_weighted, zero_on
@@ -69,23 +69,22 @@ class Aggregator:
         return parts.reduceByKey(self.merge).mapValues(self.finish)
 
     def _sketch_partition(self, index: int, elements: Iterable[Any]) -> Iterator[Sketch]:
-        yield Buffered(self.zero(index), self._weighted).extend(elements)
+        yield Buffered(self.zero(index), self._weighted, Budget()).extend(elements)
 
     def _sketch_keys(self, index: int, pairs: Iterable[Any]) -> Iterator[tuple[Any, Sketch]]:
         groups: dict[Any, Buffered] = {}
-        pairs, streams = iter(pairs), itertools.count()
-        while batch := list(itertools.islice(pairs, _ROUND_ROWS)):
-            for key, element in batch:
-                if (group := groups.get(key)) is None:
-                    group = groups[key] = Buffered(
-                        self.zero((index, next(streams))), self._weighted
-                    )
-                group.pending.append(element)
-            size = sum(group.flush().nbytes for group in groups.values())
-            if size > MAX_BYTES or len(groups) > MAX_GROUPS:
-                yield from ((key, group.sketch) for key, group in groups.items())
-                groups = {}
-        yield from ((key, group.sketch) for key, group in groups.items())
+        budget, flushes = Budget(), 0
+        for rows, (key, element) in enumerate(pairs, 1):
+            if (group := groups.get(key)) is None:
+                empty = self.zero((index, flushes, portable_hash(key)))
+                group = groups[key] = Buffered(empty, self._weighted, budget)
+            group.append(element)
+            if rows % _ROUND_ROWS == 0:
+                size = sum(group.flush().nbytes for group in groups.values())
+                if size > MAX_BYTES or len(groups) > MAX_GROUPS:
+                    yield from ((key, group.sketch) for key, group in groups.items())
+                    groups, flushes = {}, flushes + 1
+        yield from ((key, group.flush()) for key, group in groups.items())
 
     @staticmethod
     def _shards(pairs: RDD, sketch: AmsMoment) -> RDD:

@@ -14,12 +14,18 @@ import numpy as np
 import pyarrow as pa
 from pyspark import TaskContext
 from pyspark.sql import types as T
-from pyspark.sql.pandas.types import to_arrow_type
 
 from sparksketch.moments import routing
 from sparksketch.moments.ams import AmsMoment
 from sparksketch.sketch import Sketch, zero_on
-from sparksketch.spark.columns import conform, with_collation
+from sparksketch.spark.columns import (
+    arrow_type,
+    conform,
+    has_months,
+    unwrap,
+    with_collation,
+    with_plain_months,
+)
 from sparksketch.spark.grouping import gather, split_by_key
 from sparksketch.stored import result
 
@@ -76,20 +82,20 @@ def finish_groups(
 ) -> Iterator[pa.RecordBatch]:
     def finish(sketch: Sketch | None, task: Task, answer: T.StructField) -> Any:
         sketch = task.sketch.zero() if sketch is None else sketch
-        return conform(result(sketch, as_bytes), answer.dataType)
+        return conform(result(sketch, as_bytes), answer.dataType, arrow=True)
 
     rows = (
         (key, list(map(finish, sketches, plan.tasks, answers)))
         for key, _, sketches in _merge_runs(plan, batches, routed=False)
     )
-    return _as_batches(plan, rows, [_arrow_type(answer.dataType) for answer in answers])
+    return _as_batches(plan, rows, [arrow_type(with_plain_months(a.dataType)) for a in answers])
 
 
 def _sketch_rows(plan: Plan, batches: Batches) -> Iterator[Row]:
     context = TaskContext.get()
     partition = context.partitionId() if context else 0
     groups: dict[Any, _Group] = {}
-    streams, order, held = itertools.count(), itertools.count(partition << 32), 0
+    order, held, flushes = itertools.count(partition << 32), 0, 0
 
     def flush() -> Iterator[Row]:
         for group in groups.values():
@@ -104,21 +110,25 @@ def _sketch_rows(plan: Plan, batches: Batches) -> Iterator[Row]:
         keys, parts = split_by_key(columns, plan.keys)
         for row, (identity, values) in enumerate(parts):
             if (group := groups.get(identity)) is None:
-                zeros = [zero_on(task.sketch, (partition, next(streams))) for task in plan.tasks]
+                stream = partition, flushes, identity
+                zeros = [zero_on(task.sketch, stream) for task in plan.tasks]
                 group = groups[identity] = _Group((keys, row), zeros)
             held -= group.nbytes
             _add(plan, group, values)
             held += group.nbytes
             if held > MAX_BYTES or len(groups) >= MAX_GROUPS:
                 yield from flush()
-                held = 0
+                held, flushes = 0, flushes + 1
     yield from flush()
 
 
 def _add(plan: Plan, group: _Group, columns: list[pa.Array]) -> None:
     for n, (task, sketch) in enumerate(zip(plan.tasks, group.sketches, strict=True)):
         values, *weights = (columns[at - plan.keys] for at in task.columns)
-        values = with_collation(values, task.type_name)
+        if has_months(task.type_name):
+            values = unwrap(values, task.type_name)
+        if sketch._compares_values:
+            values = with_collation(values, task.type_name)
         if isinstance(sketch, AmsMoment):
             group.routed += [
                 (n, *sent) for sent in routing.route_batch(values, sketch, plan.shards)
@@ -180,10 +190,3 @@ def _take_some(rows: Iterator[Row]) -> list[Row]:
         if size > _OUTPUT_BYTES:
             break
     return some
-
-
-def _arrow_type(data_type: T.DataType) -> pa.DataType:
-    try:
-        return to_arrow_type(data_type, timezone="UTC")  # type: ignore[call-arg]
-    except TypeError:  # before Spark 4.2 it took no zone
-        return to_arrow_type(data_type)

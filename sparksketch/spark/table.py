@@ -9,15 +9,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 import sparksketch as sk
-from sparksketch.batch import Collated, python_values, read_column
+from sparksketch.batch import Collated, python_values
 from sparksketch.errors import ParameterError, SketchError
-from sparksketch.frequency.misra_gries import DEFAULT_K, default_capacity
-from sparksketch.spark import udfs
+from sparksketch.parameters import whole
+from sparksketch.spark import transport, udfs
 from sparksketch.spark.columns import as_column, conform, parse_type, with_items
+from sparksketch.spark.transport import HAS_ARROW_UDF
 from sparksketch.stored import describe_as_json, result
 
 _SKETCHES = ("s", "a", "b")
@@ -25,6 +28,7 @@ _COLUMNS = ("col", "weight", *_SKETCHES)
 _ESTIMATE = "struct<value:double,lower:double,upper:double>"
 
 
+@functools.cache
 def signature(name: str) -> inspect.Signature:
     """As SQL sees it. Only the Column functions can take an `item_type`."""
     declared = inspect.signature(_declared(name))
@@ -69,49 +73,55 @@ class Aggregate:
     native: bool = True
 
     def positional(self, arguments: dict[str, Any]) -> list[Column]:
-        """For the native function. A Column call cannot name arguments, so gaps are filled."""
-        filled = dict(arguments)
-        if filled.get("seed", 0) is None:
-            del filled["seed"]
-        if "weight" in filled and filled["weight"] is None:
-            filled["weight"] = F.lit(1)
-        if filled.get("capacity", 0) is None:
-            k = filled.get("k")
-            filled["capacity"] = F.lit(default_capacity(k if isinstance(k, int) else DEFAULT_K))
-        return [as_column(v) if name in _COLUMNS else F.lit(v) for name, v in filled.items()]
+        """For the native function. A Column call cannot name arguments, so a gap is NULL."""
+        return [
+            as_column(value) if name in _COLUMNS and value is not None else F.lit(value)
+            for name, value in arguments.items()
+        ]
 
     def column(self, spark: Any, name: str, arguments: dict[str, Any]) -> Column:
         sketch = self._sketch(name, arguments)
-        udf = udfs.sketch_udf(spark, sketch, name, "string", self.as_bytes, udfs.HAS_ARROW_UDF)
+        udf = udfs.sketch_udf(spark, sketch, name, "string", self.as_bytes, HAS_ARROW_UDF)
         return udf(*(value for argument, value in arguments.items() if argument in _COLUMNS))
 
     def sql_udf(self, spark: Any, name: str) -> Any:
         declared = signature(name)
-        defaults = _defaults(declared)
-        like = self._sketch(name, defaults)
-        answer = udfs.GroupAnswer(spark, like, "string", self.as_bytes, udfs.HAS_ARROW_UDF)
+        answer = udfs.GroupAnswer(
+            spark, self._sketch(name, {}), "string", self.as_bytes, HAS_ARROW_UDF
+        )
 
         def compute(*passed: Any, **named: Any) -> Any:
             bound = _bind(name, declared, passed, named)
-            columns = [udfs.unhinted(bound.pop(c)) for c in _COLUMNS if c in bound]
+            if "weight" in bound and _is_bare_null(bound["weight"]):
+                del bound["weight"]
+            columns = [transport.bare(bound.pop(c)) for c in _COLUMNS if c in bound]
             constants = {key: _constant(name, key, c) for key, c in bound.items() if len(c)}
-            return answer(self._sketch(name, defaults | constants), *columns)
+            return answer(self._sketch(name, constants), *columns)
 
-        return udfs.grouped_udf(compute, answer.data_type, name, udfs.HAS_ARROW_UDF)
+        return answer.udf(compute, name)
 
     def _sketch(self, name: str, arguments: dict[str, Any]) -> sk.Sketch:
+        """An argument of None is as if it were not given."""
+        given = {key: value for key, value in arguments.items() if value is not None}
+        chosen = _defaults(signature(name)) | given
         try:
-            return self.make(**{key: v for key, v in arguments.items() if key not in _COLUMNS})
+            return self.make(**{key: v for key, v in chosen.items() if key not in _COLUMNS})
         except ParameterError as error:
             raise ParameterError(f"{name}: {error}") from None
 
 
 def _constant(name: str, argument: str, column: Any) -> Any:
-    values = read_column(column)
-    distinct = set(values) if isinstance(values, list) else set(values.unique().to_pylist())
-    if len(distinct) > 1 or None in distinct:
-        raise ParameterError(f"{name}: {argument} must be a constant other than NULL")
+    distinct = set(python_values(pc.unique(column) if HAS_ARROW_UDF else column.drop_duplicates()))
+    if len(distinct) > 1:
+        raise ParameterError(f"{name}: {argument} must be a constant")
     return distinct.pop()
+
+
+def _is_bare_null(column: Any) -> bool:
+    """pandas holds a column of no type as objects, and NULL numbers as floats."""
+    if HAS_ARROW_UDF:
+        return pa.types.is_null(column.type)
+    return column.dtype == object and column.isna().all()
 
 
 @dataclass(frozen=True)
@@ -131,12 +141,12 @@ class Scalar:
         item_type, declared = arguments.pop("item_type", "string"), signature(name)
         columns, count = self.positional(arguments), len(arguments)
         if "item" in arguments:
-            columns += udfs.hints(columns[-1])
+            columns[-1:] = transport.carriers(columns[-1], HAS_ARROW_UDF)
 
         def bind(passed: Any, named: Any) -> dict[str, Any]:
             bound = dict(zip(declared.parameters, passed[:count], strict=True))
             if passed[count:]:
-                bound["item"] = udfs.restore(bound["item"], *passed[count:])
+                bound["item"] = transport.restore(bound["item"], *passed[count:])
             return bound
 
         return self._udf(spark, name, item_type, bind)(*columns).alias(name)
@@ -145,7 +155,7 @@ class Scalar:
         declared = signature(name)
 
         def bind(passed: Any, named: Any) -> dict[str, Any]:
-            return {k: udfs.unhinted(v) for k, v in _bind(name, declared, passed, named).items()}
+            return {k: transport.bare(v) for k, v in _bind(name, declared, passed, named).items()}
 
         return self._udf(spark, name, "string", bind)
 
@@ -166,7 +176,7 @@ class Scalar:
                     arguments |= {
                         key: read(_frozen(arguments[key])) for key in _SKETCHES if key in columns
                     }
-                answers.append(conform(self.compute(**arguments), data_type))
+                answers.append(conform(self.compute(**arguments), data_type, HAS_ARROW_UDF))
             return answers
 
         return udfs.scalar_udf(compute, data_type, name)
@@ -184,9 +194,7 @@ def _frozen(data: Any) -> Any:
 
 
 def _rows(column: Any) -> list[Any]:
-    if isinstance(column, Collated):
-        return [None if text is None else column.fold(text) for text in _rows(column.strings)]
-    return python_values(read_column(column))
+    return python_values(column.folded() if isinstance(column, Collated) else column)
 
 
 class _Entropy(sk.Moments):
@@ -201,7 +209,11 @@ def _merge(a: bytes | None, b: bytes | None) -> bytes | None:
 def _heavy_hitters(s: Any, k: int) -> list[sk.HeavyHitter]:
     if isinstance(s, sk.Majority):
         return s._top(1)
-    return s.heavy_hitters(min(k, s.capacity) if isinstance(s, sk.MisraGries) else k)
+    if isinstance(s, sk.MisraGries):
+        return s.heavy_hitters(min(k, s.capacity))
+    # No one sees a worker's warning, so a list that may be short of values ends with a NULL item.
+    rows, most = s.tracked()[: whole("k", k)], s.max_untracked
+    return [*rows, sk.HeavyHitter(None, 0, -most, most)] if most and len(rows) < k else rows
 
 
 FUNCTIONS: dict[str, Aggregate | Scalar] = {

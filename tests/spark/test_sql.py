@@ -9,7 +9,7 @@ from scipy import stats
 
 import sparksketch as sk
 from sparksketch import functions
-from sparksketch.spark.udfs import HAS_ARROW_UDF
+from sparksketch.spark.transport import HAS_ARROW_UDF
 from tests.spark.helpers import SPARK_VERSION, active, needs_spark_4, one, over, plan_of, settings
 
 EQUALITY = [

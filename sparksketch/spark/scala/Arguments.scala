@@ -59,7 +59,8 @@ private[sparksketch] object Argument {
     bound
   }
 
-  def constant(argument: Constant, passed: Expression): BigDecimal = {
+  /** None for NULL, which is as if the argument were not given. */
+  def constant(argument: Constant, passed: Expression): Option[BigDecimal] = {
     val kind = if (argument.whole) "a whole number" else "a number"
     def refuse(found: String) = throw SketchError(s"${argument.name} must be $kind, not $found")
     // Some functions, such as nvl, are placeholders until the optimizer replaces them.
@@ -68,18 +69,16 @@ private[sparksketch] object Argument {
     if (!expression.foldable) {
       throw SketchError(s"${argument.name} must be a constant, not ${passed.sql}")
     }
-    val value = expression.eval() match {
-      case null => refuse("NULL")
-      case _ if !expression.dataType.isInstanceOf[NumericType] =>
-        refuse(s"the ${expression.dataType.sql} ${passed.sql}")
-      case other => scala.util.Try(BigDecimal(other.toString)).getOrElse(refuse(other.toString))
+    Option(expression.eval()).map { found =>
+      if (!expression.dataType.isInstanceOf[NumericType]) refuse(s"the ${expression.dataType.sql} ${passed.sql}")
+      val value = scala.util.Try(BigDecimal(found.toString)).getOrElse(refuse(found.toString))
+      if (argument.whole && !value.isValidLong) refuse(value.toString) else value
     }
-    if (argument.whole && !value.isValidLong) refuse(value.toString) else value
   }
 
-  /** None where the weight is the constant 1, which is as if there were none. */
+  /** None where the weight is the constant 1 or a bare NULL, which are as if there were none. */
   def weight(argument: Weight, passed: Expression): Option[Expression] = (passed, passed.dataType) match {
-    case (Literal(1, IntegerType), _) => None
+    case (Literal(1, IntegerType) | Literal(null, NullType), _) => None
     case (_, _: NumericType | NullType) if argument.fractional => Some(cast(passed, DoubleType))
     case (_, ByteType | ShortType | IntegerType | LongType | NullType) => Some(cast(passed, LongType))
     case (_, whole: DecimalType) if whole.scale == 0 =>

@@ -5,10 +5,13 @@ import org.apache.spark.sql.catalyst.expressions._
 import org.apache.spark.sql.types._
 import org.apache.spark.sql.vectorized.{ColumnarArray, ColumnVector}
 
-/** Adds Spark's rows to sketches. `arguments` are the value and any weight, bound to those rows. */
-private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long) {
+/**
+ * Adds Spark's rows to sketches. `arguments` are the value and any weight, bound to those rows.
+ * `streams` is null unless the sketches are samples.
+ */
+private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long, streams: Streams) {
   private val valueType = arguments.head.dataType
-  private val hashing = new Hashing(seed)
+  private val hashing = new Hashing(seed, compares = streams == null)
   private val hash = hashing.hasher(valueType)
   private val input = new Input(Items.of(valueType))
   private val wholeWeights = arguments.last.dataType == LongType
@@ -17,7 +20,7 @@ private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long) 
   // Plain columns are read where they are; anything else is computed into a row of its own.
   private val ordinals = arguments.collect { case column: BoundReference => column.ordinal }
   val readsColumns: Boolean = ordinals.length == arguments.length
-  private val compute = if (readsColumns) null else UnsafeProjection.create(arguments)
+  private val compute = if (readsColumns) null else Guarded.unsafe(arguments)
   private val valueAt = if (readsColumns) ordinals.head else 0
   private val weightAt = if (readsColumns) ordinals.last else 1
 
@@ -25,8 +28,12 @@ private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long) 
   private var hashes = Array.emptyLongArray
 
   /** A value that has to be computed, such as a whole row as a struct, is so only if it is wanted. */
-  def addRow(sketch: Sketch, source: InternalRow): Unit =
+  def addRow(sketch: Sketch, source: InternalRow): Unit = {
+    if (sketch.needsDraws) sketch.drawFrom(streams.of(source))
     if (readsColumns || weighted || !sketch.passesOver()) addWanted(sketch, source)
+  }
+
+  def renewStreams(): Unit = if (streams != null) streams.renew()
 
   private def addWanted(sketch: Sketch, source: InternalRow): Unit = {
     val row = if (readsColumns) source else compute(source)
@@ -53,8 +60,10 @@ private[sparksketch] final class Feeder(arguments: Seq[Expression], seed: Long) 
       while (i < rows.count) {
         val at = rows.at(i)
         if (all || !column.isNullAt(at) && (!weighted || loadWeight(weights, at))) {
+          val sketch = sketches(groups(i))
+          if (sketch.needsDraws) sketch.drawFrom(streams.of(rows.row(i)))
           input.at = at
-          sketches(groups(i)).add(hashes(i), input)
+          sketch.add(hashes(i), input)
         }
         i += 1
       }

@@ -25,15 +25,15 @@ private[sparksketch] abstract class SqlFunction(
     "", s"\n    Examples:\n      > SELECT $example;\n  ", "", "", "", "", "scala_udf")
 }
 
-/** `sketch` checks the constants once, and gives a maker of empty sketches by random stream. */
+/** `sketch` checks the constants once, and gives a maker of empty sketches. */
 private[sparksketch] final class Aggregate(
     name: String, optional: Seq[Argument], summary: String, val answer: Answer)(
-    val sketch: Constants => Long => Sketch)
+    val sketch: Constants => () => Sketch)
     extends SqlFunction(name, Col +: optional, summary, s"$name(c) FROM VALUES (1), (1), (2) AS t(c)") {
 
   protected def expression(passed: Map[Argument, Expression]): Expression = {
     val values = arguments.collect { case argument: Constant =>
-      passed.get(argument).map(Argument.constant(argument, _)).orElse(argument.default)
+      passed.get(argument).flatMap(Argument.constant(argument, _)).orElse(argument.default)
         .map(argument.name -> _)
     }.flatten.toMap
     val weight = arguments.collect { case argument: Weight =>
@@ -41,9 +41,9 @@ private[sparksketch] final class Aggregate(
     }.flatten
     val constants = Constants(values, values.get("seed").fold(scala.util.Random.nextLong())(_.toLong))
     val aggregate = SketchAggregate(name, constants, passed(Col) +: weight)
-    new Hashing(0).hasher(passed(Col).dataType) // refuses a type that has no hash
-    aggregate.zero() // refuses a size out of range
-    aggregate
+    val draws = aggregate.draws // which makes a sketch, and so refuses a size out of range
+    new Hashing(0, compares = !draws).hasher(passed(Col).dataType) // refuses a type that has no hash
+    if (draws) UnplannedSample(name, constants, aggregate.children) else aggregate
   }
 }
 
@@ -67,11 +67,11 @@ private[sparksketch] object Functions {
   private val capacity = whole("capacity", 2048)
   private val (width, depth) = (whole("width", 4096), whole("depth", 5))
 
-  private def sized(make: Constants => Sketch): Constants => Long => Sketch = c => _ => make(c)
+  private def sized(make: Constants => Sketch): Constants => () => Sketch = c => () => make(c)
 
   /** The function that answers in one call, and the one that stores the same sketch. */
   private def pair(answering: String, storing: String, optional: Argument*)(
-      what: String, answer: Answer)(sketch: Constants => Long => Sketch) = Seq(
+      what: String, answer: Answer)(sketch: Constants => () => Sketch) = Seq(
     new Aggregate(answering, optional, s"Returns $what.", answer)(sketch),
     new Aggregate(storing, optional, s"Returns a stored sketch of $what.", Answer.Bytes)(sketch))
 
@@ -87,7 +87,7 @@ private[sparksketch] object Functions {
     pair("approx_distinct_fm", "fm_sketch_agg", number("rsd", "0.01"), seed)(
       "the number of distinct values, by Flajolet-Martin bitmaps", Answer.Count) { c =>
       val (lgRows, seed) = (Levels.lgRows(c.double("rsd"), Levels.MaxLgRows), c.long("seed"))
-      _ => new FlajoletMartin(lgRows, seed)
+      () => new FlajoletMartin(lgRows, seed)
     } ++
     pair("approx_distinct_bottomk", "bottomk_sketch_agg", whole("k", 4096), seed)(
       "the number of distinct values, by the k least hashes", Answer.Count)(
@@ -95,13 +95,12 @@ private[sparksketch] object Functions {
     pair("approx_distinct_l0", "l0_sketch_agg", weight, number("rsd", "0.02"), seed)(
       "the number of values whose weights do not sum to zero", Answer.Count) { c =>
       val (lgRows, seed) = (Levels.lgRows(c.double("rsd"), L0Sketch.MaxLgRows), c.long("seed"))
-      _ => new L0Sketch(lgRows, seed)
+      () => new L0Sketch(lgRows, seed)
     } ++
     pair("approx_sample", "sample_sketch_agg",
       whole("k", 100), Weight(fractional = true), Constant("seed", None))(
-      "k values drawn at random without replacement", Answer.Sample) { c =>
-      stream => Reservoir(c.long("k"), c.seed, stream)
-    } ++ Seq(
+      "k values drawn at random without replacement", Answer.Sample)(
+      sized(c => Reservoir(c.long("k"), c.seed))) ++ Seq(
       new Aggregate("approx_heavy_hitters",
         Seq(whole("k", 10), Constant("capacity", None), weight, seed),
         "Returns the k most frequent values, with bounds on their counts.", Answer.HeavyHitters)(

@@ -2,7 +2,6 @@ package sparksketch
 
 import java.util.Arrays
 
-import org.apache.spark.TaskContext
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions._
 import org.apache.spark.sql.catalyst.expressions.BindReferences.{bindReference, bindReferences}
@@ -34,11 +33,16 @@ private[sparksketch] object GroupStates {
     case _ => false
   }
 
-  def apply(call: AggregateExpression, input: Seq[Attribute]): GroupStates = call.aggregateFunction match {
-    case sketch: SketchAggregate => new Sketches(sketch, call.filter, input)
-    case Count(values) if call.filter.isEmpty && values.forall(isPlain) =>
-      new Counts(values.filter(_.nullable).map(bindReference(_, input).asInstanceOf[BoundReference].ordinal))
-    case other => new Buffers(other.asInstanceOf[DeclarativeAggregate], call.filter, input)
+  def apply(call: AggregateExpression, input: Seq[Attribute], partition: Int): GroupStates = {
+    val passes = call.filter.map(filter => Guarded.predicate(bindReference(filter, input))).orNull
+    if (passes != null) passes.initialize(partition)
+    call.aggregateFunction match {
+      case sketch: SketchAggregate =>
+        new Sketches(sketch, sketch.feeder(bindReferences(sketch.children, input), partition), passes)
+      case Count(values) if passes == null && values.forall(isPlain) =>
+        new Counts(values.filter(_.nullable).map(bindReference(_, input).asInstanceOf[BoundReference].ordinal))
+      case other => new Buffers(other.asInstanceOf[DeclarativeAggregate], passes, input, partition)
+    }
   }
 
   private def isPlain(value: Expression) = value.isInstanceOf[Attribute] || value == Literal(1)
@@ -78,14 +82,11 @@ private[sparksketch] object GroupStates {
     }
   }
 
-  private final class Sketches(function: SketchAggregate, filter: Option[Expression], input: Seq[Attribute])
+  private final class Sketches(function: SketchAggregate, feeder: Feeder, passes: BasePredicate)
       extends Measured {
-    private val feeder = new Feeder(bindReferences(function.children, input), function.seed)
-    private val passes = filter.map(Predicate.create(_, input)).orNull
     private val hashesSuffice = !feeder.weighted && !function.keepsItems
     private var sketches = new Array[Sketch](0)
     private var logging = false
-    if (passes != null) passes.initialize(TaskContext.getPartitionId())
 
     private val log = new HashLog {
       def deliver(first: Int, groups: Array[Int], hashes: Array[Long], count: Int): Unit = {
@@ -119,6 +120,7 @@ private[sparksketch] object GroupStates {
       super.nbytes(touched, if (logging) 0 else count) + log.nbytes
 
     def take(group: Int, out: InternalRow, at: Int): Int = {
+      if (group == 0) feeder.renewStreams()
       log.close(group)
       out.update(at, sketches(group).toBytes)
       sketches(group) = null
@@ -157,19 +159,18 @@ private[sparksketch] object GroupStates {
   }
 
   /** Sum, min, avg and the like, run by Spark's own expressions so that they behave the same. */
-  private final class Buffers(function: DeclarativeAggregate, filter: Option[Expression], input: Seq[Attribute])
+  private final class Buffers(
+      function: DeclarativeAggregate, passes: BasePredicate, input: Seq[Attribute], partition: Int)
       extends Measured {
     private val fields = function.aggBufferAttributes
     private val types = fields.map(_.dataType)
     private val initial = MutableProjection.create(function.initialValues)
-    private val step = MutableProjection.create(
-      function.updateExpressions.zip(fields).map { case (next, now) => filter.fold(next)(If(_, next, now)) },
-      fields ++ input)
+    private val step = Guarded.mutable(bindReferences(function.updateExpressions, fields ++ input))
     private val copy = if (types.forall(UnsafeRow.isFixedLength)) null else UnsafeProjection.create(types.toArray)
     private val overhead = 40L + 48 * fields.length
     private val joined = new JoinedRow
     private var buffers = new Array[InternalRow](0)
-    step.initialize(TaskContext.getPartitionId())
+    step.initialize(partition)
 
     protected def sizeOf(group: Int): Long =
       overhead + (if (copy == null) 0 else 64 + copy(buffers(group)).getSizeInBytes)
@@ -177,7 +178,8 @@ private[sparksketch] object GroupStates {
     protected def start(group: Int): Unit =
       buffers(group) = initial.target(new SpecificInternalRow(types))(InternalRow.empty)
 
-    def update(group: Int, row: InternalRow): Unit = step.target(buffers(group))(joined(buffers(group), row))
+    def update(group: Int, row: InternalRow): Unit =
+      if (passes == null || passes.eval(row)) step.target(buffers(group))(joined(buffers(group), row))
 
     def take(group: Int, out: InternalRow, at: Int): Int = {
       for (i <- types.indices) out.update(at + i, buffers(group).get(i, types(i)))

@@ -14,8 +14,8 @@ private[sparksketch] abstract class Hasher {
   def apply(from: SpecializedGetters, at: Int): Long
 }
 
-/** The twin of hashing.py. */
-private[sparksketch] final class Hashing(seed: Long) {
+/** The twin of hashing.py. Unless the sketch `compares` values, equal ones need not hash alike. */
+private[sparksketch] final class Hashing(seed: Long, compares: Boolean) {
   private val keys = Array.tabulate(Tag.Map + 1)(tag => XXH64.hashLong(tag.toLong, seed))
   private val nullHash = bytes(Tag.Null, Array.emptyByteArray)
 
@@ -66,6 +66,9 @@ private[sparksketch] final class Hashing(seed: Long) {
         words(key(Tag.Map), Hashes.sorted(hashAll(map.numElements(), entry, map.keyArray())))
       }
     case udt: UserDefinedType[_] => hasher(udt.sqlType)
+    case Opaque(opaque) if !compares =>
+      val struct = hasher(opaque.struct)
+      (from, at) => struct(opaque.boxed(from, at), 0)
     case other => throw SketchError(s"col cannot be of type ${other.sql}; allowed are " +
       "numbers, strings, binary, booleans, dates, times, intervals, and structs, arrays and maps " +
       "of those. Cast it to one of them")

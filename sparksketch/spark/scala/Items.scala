@@ -2,6 +2,7 @@ package sparksketch
 
 import java.math.{BigDecimal => JavaDecimal, BigInteger}
 
+import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions.{GenericInternalRow, SpecializedGetters}
 import org.apache.spark.sql.catalyst.util.{ArrayBasedMapData, GenericArrayData}
 import org.apache.spark.sql.types._
@@ -30,6 +31,7 @@ private[sparksketch] abstract class Items(tag: Int) {
 
 private[sparksketch] object Items {
   private val MaxDepth = 64
+  private val MaxDecimalBytes = 4096
 
   /** For a type that `Hashing` accepts. */
   def of(dataType: DataType): Items = dataType match {
@@ -113,6 +115,12 @@ private[sparksketch] object Items {
       }
     }
     case udt: UserDefinedType[_] => of(udt.sqlType)
+    case Opaque(opaque) => new Items(Tag.Struct) {
+      private val struct = of(opaque.struct)
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit =
+        struct.writeContent(out, opaque.boxed(from, at), 0)
+      def readContent(in: Reader): Any = opaque.build(struct.readContent(in).asInstanceOf[InternalRow])
+    }
     case _ => new Items(Tag.Null) {
       def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit = ()
       def readContent(in: Reader): Any = null
@@ -123,20 +131,28 @@ private[sparksketch] object Items {
   def readItem(in: Reader): Array[Byte] = {
     val item = in.blob()
     val content = new Reader(item)
-    skip(content, 0)
+    skip(content, 0, inKey = false)
     content.finish()
     item
   }
 
-  private def skip(in: Reader, depth: Int): Unit = {
+  private def skip(in: Reader, depth: Int, inKey: Boolean): Unit = {
     Codec.require(depth <= MaxDepth, "an item is nested too deep")
     in.byte() match {
       case Tag.Null =>
       case Tag.String | Tag.Binary => in.blob()
       case Tag.Float => in.double()
-      case Tag.Decimal | Tag.BigInteger => in.signed(); in.blob()
-      case tag @ (Tag.Array | Tag.Struct | Tag.Map) =>
-        for (_ <- 0 until in.count(in.remaining) * (if (tag == Tag.Map) 2 else 1)) skip(in, depth + 1)
+      case Tag.BigInteger | Tag.Period => in.signed(); in.blob()
+      case Tag.Decimal =>
+        in.signed()
+        Codec.require(in.blob().length <= MaxDecimalBytes, "a decimal is too long")
+      case Tag.Array | Tag.Struct => for (_ <- 0 until in.count(in.remaining)) skip(in, depth + 1, inKey)
+      case Tag.Map =>
+        Codec.require(!inKey, "a map's key holds a map")
+        for (_ <- 0 until in.count(in.remaining)) {
+          skip(in, depth + 1, inKey = true)
+          skip(in, depth + 1, inKey = false)
+        }
       case tag =>
         Codec.require(Tag.numbersIn(tag) > 0, "an item is of unknown type")
         for (_ <- 0 until Tag.numbersIn(tag)) in.signed()

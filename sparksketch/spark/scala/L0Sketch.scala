@@ -1,10 +1,10 @@
 package sparksketch
 
-private[sparksketch] final class L0Sketch(private val lgRows: Int, seed: Long)
+private[sparksketch] final class L0Sketch(private var lgRows: Int, seed: Long)
     extends Sketch(Kind.L0Sketch, seed) {
   import L0Sketch.Prime
 
-  private val cells = new Cells(Levels.Count << lgRows)
+  private var cells = new Cells(Levels.Count << lgRows)
 
   def add(hash: Long, input: Input): Unit = {
     val fingerprint = (Hashes.mix(hash) >>> 4) + 1
@@ -18,8 +18,13 @@ private[sparksketch] final class L0Sketch(private val lgRows: Int, seed: Long)
 
   protected def absorb(sketch: Sketch): Unit = {
     val other = sketch.asInstanceOf[L0Sketch]
-    checkMatch("rows", 1L << lgRows, 1L << other.lgRows)
-    other.cells.nonzero.foreach(cell => addTo(cell, other.cells(cell)))
+    if (other.lgRows < lgRows) {
+      val (finer, finerLgRows) = (cells, lgRows)
+      lgRows = other.lgRows
+      cells = new Cells(Levels.Count << lgRows)
+      addCells(finer, finerLgRows)
+    }
+    addCells(other.cells, other.lgRows)
   }
 
   def estimate: Double = {
@@ -34,6 +39,10 @@ private[sparksketch] final class L0Sketch(private val lgRows: Int, seed: Long)
     out.count(lgRows)
     cells.write(out)
   }
+
+  /** Those of a sketch with as many rows or more, whose neighbouring rows fold into one. */
+  private def addCells(from: Cells, fromLgRows: Int): Unit =
+    from.nonzero.foreach(cell => addTo(cell >> (fromLgRows - lgRows), from(cell)))
 
   private def addTo(cell: Int, term: Long): Unit = cells(cell) = reduce(cells(cell) + term)
 

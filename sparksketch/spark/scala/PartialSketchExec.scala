@@ -39,7 +39,7 @@ case class PartialSketchExec(
   }
 
   override protected def doExecute(): RDD[InternalRow] = {
-    val batches = batchesOf(child)
+    val batches = Batches.of(child)
     val filter = batches.flatMap(_.filter)
     val renamed = batches.fold(Map.empty[ExprId, Attribute])(_.renamed)
     def read(expression: Expression) = expression.transformUp {
@@ -53,27 +53,11 @@ case class PartialSketchExec(
       output,
       metrics ++ filter.map("filtered" -> _.metrics("numOutputRows")))
     val source = batches.fold[RDD[_]](child.execute())(_.scan.executeColumnar())
-    source.asInstanceOf[RDD[AnyRef]].mapPartitions(task)
-  }
-
-  /** Where `plan` only turns a scan's batches into rows, filters, and drops or renames columns. */
-  private def batchesOf(plan: SparkPlan): Option[Batches] = plan match {
-    case WholeStageCodegenExec(inner) => batchesOf(inner)
-    case ProjectExec(kept, inner) =>
-      val aliases = kept.collect { case alias @ Alias(column: Attribute, _) => alias.exprId -> column }
-      val plain = aliases.length + kept.count(_.isInstanceOf[Attribute]) == kept.length
-      batchesOf(inner).filter(plain && _.renamed.isEmpty).map(_.copy(renamed = aliases.toMap))
-    case filter @ FilterExec(condition, ColumnarToRowExec(scan))
-        if condition.deterministic && filter.subqueries.isEmpty => Some(Batches(scan, Some(filter)))
-    case ColumnarToRowExec(scan) => Some(Batches(scan, None))
-    case _ => None
+    source.asInstanceOf[RDD[AnyRef]].mapPartitionsWithIndex(task)
   }
 
   override protected def withNewChildInternal(replaced: SparkPlan): PartialSketchExec = copy(child = replaced)
 }
-
-private final case class Batches(
-    scan: SparkPlan, filter: Option[FilterExec], renamed: Map[ExprId, Attribute] = Map.empty)
 
 /** Lets Spark plan an aggregate that has a sketch in it, and then swaps the partial stage. */
 private[sparksketch] final class PartialSketchStrategy(spark: SparkSession) extends SparkStrategy {

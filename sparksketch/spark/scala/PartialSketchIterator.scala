@@ -21,18 +21,19 @@ private[sparksketch] final class PartialSketchTask(
     val condition: Option[Expression],
     val output: Seq[Attribute],
     val metrics: Map[String, SQLMetric])
-    extends (Iterator[AnyRef] => Iterator[InternalRow]) with Serializable {
+    extends ((Int, Iterator[AnyRef]) => Iterator[InternalRow]) with Serializable {
 
-  def apply(source: Iterator[AnyRef]): Iterator[InternalRow] = new PartialSketchIterator(this, source)
+  def apply(partition: Int, source: Iterator[AnyRef]): Iterator[InternalRow] =
+    new PartialSketchIterator(this, partition, source)
 }
 
 /** Fills groups until the input or the memory runs out, hands them all on, and starts again. */
-private final class PartialSketchIterator(task: PartialSketchTask, source: Iterator[AnyRef])
+private final class PartialSketchIterator(task: PartialSketchTask, partition: Int, source: Iterator[AnyRef])
     extends Iterator[InternalRow] {
   private val RowsPerCheck = 2048
 
   private val index = new GroupIndex(BindReferences.bindReferences(task.keys, task.input))
-  private val states = task.calls.map(GroupStates(_, task.input)).toArray
+  private val states = task.calls.map(GroupStates(_, task.input, partition)).toArray
   private val selection = new Selection(task.condition.map(BindReferences.bindReference(_, task.input)))
   private val memory = Reservation()
   private val buffers = new GenericInternalRow(task.output.length - task.keys.length)

@@ -1,10 +1,10 @@
 package sparksketch
 
-import java.util.{Arrays, Collections, PriorityQueue}
+import java.util.{Arrays, Collections, PriorityQueue, TreeSet}
 
-/** `position` is that of the random stream, as in randomness.py, and `flags` are stored with it. */
+/** `draws` is null until the first row, and its position is stored as in randomness.py. */
 private[sparksketch] final class Reservoir private (
-    private val k: Int, seed: Long, flags: Int, private var position: Long)
+    private val k: Int, seed: Long, seeded: Boolean, private var draws: Draws)
     extends Sketch(Kind.Reservoir, seed) {
   import Reservoir.Entry
 
@@ -13,8 +13,12 @@ private[sparksketch] final class Reservoir private (
   private var bar = Double.PositiveInfinity // the priority to beat
   private var drawn = 0.0 // for the next row, ahead of its value
 
-  /** Only once the bar is low: by then many values have set this stream apart from any other. */
-  override def passesOver(): Boolean = bar < 1.0 / 64 && {
+  override def needsDraws: Boolean = draws == null
+
+  override def drawFrom(stream: Draws): Unit = draws = stream
+
+  /** Only once many values have set this stream apart from any other. */
+  override def passesOver(): Boolean = draws.rows >= Reservoir.TellingRows && {
     drawn = draw()
     1 - drawn > bar
   }
@@ -27,7 +31,7 @@ private[sparksketch] final class Reservoir private (
     if (!(weight < Double.PositiveInfinity)) {
       throw SketchError(s"a weight must be a finite number, not $weight")
     }
-    position += hash
+    if (drawn == 0) draws.position += hash
     val uniform = if (drawn > 0) drawn else draw()
     drawn = 0
     if (1 - uniform <= bar * weight) { // -ln(u) is at least 1 - u, so most rows need no logarithm
@@ -36,10 +40,21 @@ private[sparksketch] final class Reservoir private (
     }
   }
 
+  /** The seed only starts the draws, so samples of any seeds merge. */
+  override protected def checkSeed(other: Sketch): Unit = ()
+
   protected def absorb(sketch: Sketch): Unit = {
     val other = sketch.asInstanceOf[Reservoir]
-    checkMatch("k", k.toLong, other.k.toLong)
-    other.heap.forEach(offer(_))
+    checkIndependent(other)
+    offerAll(other)
+  }
+
+  override def mergePart(sketch: Sketch): Sketch = sketch match {
+    case other: Reservoir =>
+      if (draws == null || other.draws != null && other.draws.position < draws.position) draws = other.draws
+      offerAll(other)
+      this
+    case other => merge(other)
   }
 
   def estimate: Double = throw SketchError(s"a $name has no single number; use sketch_sample(s)")
@@ -51,8 +66,8 @@ private[sparksketch] final class Reservoir private (
 
   protected def write(out: Writer): Unit = {
     out.count(k)
-    out.count(flags)
-    if ((flags & Reservoir.Started) != 0) out.word(position)
+    out.count((if (seeded) Reservoir.Seeded else 0) + (if (draws == null) 0 else Reservoir.Started))
+    if (draws != null) out.word(draws.position)
     out.count(heap.size)
     for (entry <- entries) {
       out.double(entry.priority)
@@ -61,8 +76,28 @@ private[sparksketch] final class Reservoir private (
   }
 
   private def draw(): Double = {
-    position += Hashes.Golden
-    ((Hashes.mix(position) >>> 12) + 0.5) / (1L << 52)
+    draws.rows += 1
+    draws.position += Hashes.Golden
+    ((Hashes.mix(draws.position) >>> 12) + 0.5) / (1L << 52)
+  }
+
+  /** As in reservoir.py. */
+  private def checkIndependent(other: Reservoir): Unit = if (k == other.k && heap.size + other.heap.size > k) {
+    val mine = new TreeSet[Entry](heap)
+    if (other.heap.stream.anyMatch(mine.contains(_))) {
+      val kept = (entries ++ other.entries).sorted.take(k)
+      val repeats = (1 until k).count(i => kept(i).compareTo(kept(i - 1)) == 0)
+      if (repeats > k / 10) {
+        throw SketchError("cannot merge two samples that drew the same random numbers: " +
+          s"$repeats of the $k rows would be copies of others. They began with the same rows under " +
+          "one seed, or are one sample twice; give each its own seed, or none")
+      }
+    }
+  }
+
+  private def offerAll(other: Reservoir): Unit = {
+    checkMatch("k", k.toLong, other.k.toLong)
+    other.heap.forEach(offer(_))
   }
 
   private def offer(entry: Entry): Unit = {
@@ -76,6 +111,7 @@ private[sparksketch] final class Reservoir private (
 private[sparksketch] object Reservoir {
   private final val Seeded = 1
   private final val Started = 2
+  private final val TellingRows = 4096
 
   final class Entry(val priority: Double, val item: Array[Byte]) extends Comparable[Entry] {
     def compareTo(other: Entry): Int =
@@ -83,12 +119,13 @@ private[sparksketch] object Reservoir {
       else Arrays.compareUnsigned(other.item, item)
   }
 
-  def apply(k: Long, seed: Option[Long], stream: Long): Reservoir =
-    new Reservoir(size(k), seed.getOrElse(0L), Started + seed.fold(0)(_ => Seeded), stream)
+  def apply(k: Long, seed: Option[Long]): Reservoir =
+    new Reservoir(size(k), seed.getOrElse(0L), seed.nonEmpty, null)
 
   def read(in: Reader, seed: Long): Reservoir = {
     val (k, flags) = (size(in.unsigned()), in.count(Seeded + Started))
-    val sketch = new Reservoir(k, seed, flags, if ((flags & Started) != 0) in.littleEndian(8) else 0)
+    val draws = if ((flags & Started) == 0) null else new Draws(in.littleEndian(8))
+    val sketch = new Reservoir(k, seed, (flags & Seeded) != 0, draws)
     var previous = 0.0
     for (_ <- 0 until in.count(k)) {
       val entry = new Entry(in.double(), Items.readItem(in))

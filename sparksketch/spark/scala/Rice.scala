@@ -66,6 +66,7 @@ private[sparksketch] object Rice {
     val size = in.remaining
     in.need((plan.total + plan.remainderBits + 7L) / 8)
     Codec.require(size <= levels * rows, "bytes follow its end")
+    Codec.require(levels.toLong * rows / 8 <= 32768 + 256L * size, "its bitmaps are too empty to be real")
     val bits = new Reader(Arrays.copyOf(in.raw(size.toLong), size + 16)).words(size / 8 + 2)
     val table = new Array[Long](levels * plan.words)
 

@@ -23,6 +23,7 @@ private[sparksketch] object Tag {
   final val Map = 14
   final val LocalInstant = 15
   final val BigInteger = 16
+  final val Period = 17
 
   /** How many numbers make up a value of this family; 0 if it is not made of whole numbers. */
   def numbersIn(tag: Int): Int = tag match {

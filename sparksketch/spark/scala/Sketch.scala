@@ -26,6 +26,11 @@ private[sparksketch] abstract class Sketch(val kind: Int, val seed: Long) {
   /** Whether it can already tell that it will not keep the next row, whose weight is 1. */
   def passesOver(): Boolean = false
 
+  /** Whether it draws random numbers, and has yet to be given them by `drawFrom`. */
+  def needsDraws: Boolean = false
+
+  def drawFrom(stream: Draws): Unit = ()
+
   /** Whether `add` may ask its input for the item. */
   def keepsItems: Boolean = false
 
@@ -35,7 +40,10 @@ private[sparksketch] abstract class Sketch(val kind: Int, val seed: Long) {
     while (i < count) { sketches(groups(i)).add(hashes(i), input); i += 1 }
   }
 
-  /** `other` is of this kind and seed. It is never used again, so its state may be taken over. */
+  /** Refuses a sketch whose hashes do not compare with this one's. */
+  protected def checkSeed(other: Sketch): Unit = checkMatch("seed", seed, other.seed)
+
+  /** `other` is of this kind. It is never used again, so its state may be taken over. */
   protected def absorb(other: Sketch): Unit
 
   protected def write(out: Writer): Unit
@@ -50,10 +58,13 @@ private[sparksketch] abstract class Sketch(val kind: Int, val seed: Long) {
     if (other.kind != kind) {
       throw SketchError(s"cannot combine a $name with a ${other.name}: the kinds differ")
     }
-    checkMatch("seed", seed, other.seed)
+    checkSeed(other)
     absorb(other)
     this
   }
+
+  /** As `merge`, for what the same aggregate made of other rows of the group. */
+  def mergePart(other: Sketch): Sketch = merge(other)
 
   final def toBytes: Array[Byte] = {
     val out = Codec.startFrame(kind, seed)

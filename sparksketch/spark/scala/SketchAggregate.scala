@@ -2,20 +2,22 @@ package sparksketch
 
 import org.apache.spark.TaskContext
 import org.apache.spark.sql.catalyst.InternalRow
-import org.apache.spark.sql.catalyst.expressions.Expression
+import org.apache.spark.sql.catalyst.expressions.{Expression, Literal}
 import org.apache.spark.sql.catalyst.expressions.aggregate.TypedImperativeAggregate
 import org.apache.spark.sql.types.DataType
 
 /**
  * Every aggregate that builds a sketch; `Functions` says which sketch and which answer.
  *
- * The children are the value and, if given, the weight. Constants are not children, since a pivot
- * wraps each child in a condition. The buffer is a stored sketch, so checkpoints are versioned too.
+ * The children are the value, the weight if one is given, and for a sample the keys of `grouping`.
+ * Constants are not children, since a pivot wraps each child in a condition. The buffer is a stored
+ * sketch, so checkpoints are versioned too.
  */
 case class SketchAggregate(
     name: String,
     constants: Constants,
     children: Seq[Expression],
+    grouping: Option[Grouping] = None,
     mutableAggBufferOffset: Int = 0,
     inputAggBufferOffset: Int = 0)
     extends TypedImperativeAggregate[AnyRef] {
@@ -23,35 +25,41 @@ case class SketchAggregate(
   @transient private lazy val function = Functions.aggregate(name)
   @transient private lazy val newSketch = function.sketch(constants)
   @transient private lazy val items = Items.of(children.head.dataType)
-  @transient private lazy val feeder = new Feeder(children, seed)
-  @transient private var sketchesMade = 0L
+  @transient private lazy val ownFeeder = feeder(children, TaskContext.getPartitionId())
+
+  override lazy val deterministic: Boolean = !draws && children.forall(_.deterministic)
 
   override def prettyName: String = name
   override def dataType: DataType = function.answer.dataType(children.head.dataType)
   override def nullable: Boolean = function.answer.nullable
-  override def stringArgs: Iterator[Any] = children.iterator
-  override protected def flatArguments: Iterator[Any] = children.iterator
+  override def stringArgs: Iterator[Any] = children.dropRight(keys).iterator
+  override protected def flatArguments: Iterator[Any] = stringArgs
 
-  /** Each group of each partition draws from its own stream, and a retried task from the same. */
-  private[sparksketch] def zero(): Sketch = {
-    sketchesMade += 1
-    val partition = Hashes.mix(Hashes.mix(constants.entropy) + TaskContext.getPartitionId())
-    newSketch(Hashes.mix(partition + sketchesMade))
+  /** The answer for no rows, which Spark needs where it rewrites a subquery or several DISTINCTs. */
+  override def defaultResult: Option[Literal] = Option(eval(zero())).map(Literal(_, dataType))
+
+  private def keys: Int = grouping.fold(0)(_.keys)
+
+  private[sparksketch] def zero(): Sketch = newSketch()
+  private[sparksketch] def keepsItems: Boolean = zero().keepsItems
+  private[sparksketch] def draws: Boolean = zero().needsDraws
+
+  /** For one partition's rows, to which `bound` binds the children. */
+  private[sparksketch] def feeder(bound: Seq[Expression], partition: Int): Feeder = {
+    val part = if (grouping.exists(_.inOneTask)) 0 else partition
+    val streams = if (draws) new Streams(constants.entropy, part, bound.takeRight(keys)) else null
+    new Feeder(bound.dropRight(keys), constants.seed.getOrElse(0L), streams)
   }
-
-  private[sparksketch] def keepsItems: Boolean = newSketch(0).keepsItems
-
-  def seed: Long = constants.seed.getOrElse(0L)
 
   override def createAggregationBuffer(): AnyRef = zero()
 
   override def update(buffer: AnyRef, row: InternalRow): AnyRef = {
-    feeder.addRow(buffer.asInstanceOf[Sketch], row)
+    ownFeeder.addRow(buffer.asInstanceOf[Sketch], row)
     buffer
   }
 
   override def merge(buffer: AnyRef, other: AnyRef): AnyRef =
-    buffer.asInstanceOf[Sketch].merge(other.asInstanceOf[Sketch])
+    buffer.asInstanceOf[Sketch].mergePart(other.asInstanceOf[Sketch])
 
   override def eval(buffer: AnyRef): Any = function.answer.of(buffer.asInstanceOf[Sketch], items)
   override def serialize(buffer: AnyRef): Array[Byte] = buffer.asInstanceOf[Sketch].toBytes

@@ -8,12 +8,13 @@ import org.apache.spark.sql.catalyst.analysis.FunctionRegistry
 class SketchExtensions extends (SparkSessionExtensions => Unit) {
   override def apply(extensions: SparkSessionExtensions): Unit = {
     injectFunctions(extensions)
+    extensions.injectOptimizerRule(_ => GiveSamplesTheirKeys)
     extensions.injectPlannerStrategy(new PartialSketchStrategy(_))
   }
 
   /**
    * A session shares its extensions with those that `newSession` makes from it, and asks them for
-   * strategies at every plan. Functions it took from them at its start, so those are added here.
+   * rules at every plan. Functions it took from them at its start, so those are added here.
    */
   def install(spark: SparkSession): Unit = {
     val shared = spark.getClass.getMethod("extensions").invoke(spark).asInstanceOf[SparkSessionExtensions]
