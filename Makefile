@@ -3,12 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 JAVA := $(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)
-SPARK_VERSIONS ?= 3.5.* 4.0.*
+# Every minor release that pyproject.toml allows, but the newest, which `make test` runs on.
+SPARK_VERSIONS ?= 3.5 4.0 4.1 4.2
+SHORT_PASS ?= -m short --queries 60
 
 export PATH := $(abspath $(BIN)):$(PATH)
 export SPARK_LOCAL_IP := 127.0.0.1
 
-.PHONY: demo test lint test-python test-spark test-slow test-versions bench accuracy java
+.PHONY: demo test lint test-python test-spark test-slow test-versions test-queries fuzz bench accuracy java
 
 demo: $(VENV)/.installed
 	SPARK_CONF_DIR=conf $(BIN)/spark-submit jobs/distinct_count.py
@@ -31,20 +33,26 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/python -m tests.lint_scala
 
-# Clusters, a Connect server, spark-submit, small heaps and fresh installations.
+# Long statistical runs, clusters, a Connect server, spark-submit, small heaps and fresh installations.
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow
 
-# The Spark tests on older releases, each in an environment of its own, and then on the newest.
-test-versions: $(VENV)/.installed-dev
-	@set -ef; for version in $(SPARK_VERSIONS); do \
-		env=$(VENV)-spark-$${version%.\*}; \
-		$(PYTHON) -m venv $$env; \
-		$$env/bin/pip install -q -e ".[test]" "pyspark==$$version"; \
-		$$env/bin/python -m tests.lint_scala; \
-		$$env/bin/pytest -m "spark and not slow"; \
-	done
-	$(BIN)/pytest -m "spark and not slow"
+# Another Spark or pandas goes in a folder of its own, which comes first on the path.
+test-versions: $(SPARK_VERSIONS:%=test-spark-%) test-pandas-3
+
+test-spark-%: $(VENV)/.installed-dev $(VENV)-spark-%/pyspark
+	PYTHONPATH=$(abspath $(VENV)-spark-$*) $(BIN)/python -m tests.lint_scala
+	PYTHONPATH=$(abspath $(VENV)-spark-$*) $(BIN)/pytest $(SHORT_PASS) --expect pyspark==$*
+
+test-pandas-3: $(VENV)/.installed-dev $(VENV)-pandas-3/pandas
+	PYTHONPATH=$(abspath $(VENV)-pandas-3) $(BIN)/pytest tests/test_layouts.py tests/test_hashing.py \
+		--expect pandas==3
+
+test-queries: $(VENV)/.installed-dev
+	$(BIN)/pytest tests/queries --queries 3000
+
+fuzz: $(VENV)/.installed-dev
+	$(BIN)/pytest tests/fuzz --mutants 1000000
 
 bench: $(VENV)/.installed-dev $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -61,6 +69,13 @@ $(VENV)/.installed-%: pyproject.toml | java
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e ".[$*]"
 	@touch $@ $(VENV)/.installed
+
+.PRECIOUS: $(VENV)-spark-%/pyspark
+$(VENV)-spark-%/pyspark: | $(VENV)/.installed-dev
+	$(BIN)/pip install -q --target $(@D) "pyspark==$*.*"
+
+$(VENV)-pandas-3/pandas: | $(VENV)/.installed-dev
+	$(BIN)/pip install -q --target $(@D) --no-deps "pandas==3.*"
 
 java:
 	$(if $(shell "$(JAVA)" -version 2>&1 | grep -E 'version "(1[7-9]|[2-9][0-9])'),@:,\

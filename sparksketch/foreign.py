@@ -25,7 +25,11 @@ def plain_value(value: Any) -> Any:
     if isinstance(value, np.ndarray):  # of no dimensions
         return value[()]
     if isinstance(value, np.void | np.ma.mvoid):
-        return value.tobytes() if value.dtype.names is None else tuple(map(value.__getitem__, value.dtype.names))
+        return (
+            value.tobytes()
+            if value.dtype.names is None
+            else tuple(map(value.__getitem__, value.dtype.names))
+        )
     if hasattr(value, "__UDT__"):  # as Spark holds it: its ML vectors and matrices, among others
         return value.__UDT__.serialize(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

@@ -82,9 +82,9 @@ def _from_chunks(chunked: pa.ChunkedArray) -> Column:
     pieces = [_from_arrow(chunk) for chunk in chunked.chunks if len(chunk)]
     if len(pieces) == 1:
         return pieces[0]
-    short = len(chunked) < 4096 * len(pieces) and chunked.nbytes < 2**30
-    if short and isinstance(pieces[0], Flat):  # one copy is quicker than a pass over each
-        return _from_arrow(pa.concat_arrays(chunked.chunks))
+    flat = [piece.array for piece in pieces if isinstance(piece, Flat) and not piece.period]
+    if flat and len(chunked) < 4096 * len(flat) and sum(array.nbytes for array in flat) < 2**30:
+        return Flat(pa.concat_arrays(flat))  # one copy is quicker than a pass over each
     return Chained(pieces)
 
 
@@ -92,8 +92,8 @@ def _from_arrow(array: pa.Array, kind: pa.DataType | None = None) -> Column:
     """`kind` is the type that the array had before it was viewed as `_with_plain_months`."""
     if kind is None:
         kind = array.type
-        if types.is_nested(kind) and (viewed := _with_plain_months(kind)) != kind:
-            array = array.view(viewed)
+        if types.is_nested(kind) and "month_interval" in str(kind):
+            array = array.view(_with_plain_months(kind))
     if isinstance(kind, pa.BaseExtensionType):
         if kind.extension_name == "pandas.period":
             return Flat(array.storage, kind.freq)
@@ -141,15 +141,11 @@ def _with_plain_months(kind: pa.DataType) -> pa.DataType:
     """PyArrow cannot hand out an array of Spark's year-month intervals, but can view it as ints."""
     if kind.id == _MONTH_INTERVAL:
         return pa.int32()
-    if not (types.is_struct(kind) or types.is_list(kind) or types.is_map(kind)):
-        return kind
-    fields = [kind.field(n) for n in range(kind.num_fields)]
-    plain = [field.with_type(_with_plain_months(field.type)) for field in fields]
-    if plain == fields:
-        return kind
     if types.is_struct(kind):
-        return pa.struct(plain)
-    return pa.map_(*plain[0].type) if types.is_map(kind) else pa.list_(plain[0])
+        return pa.struct([(field.name, _with_plain_months(field.type)) for field in kind])
+    if types.is_map(kind):
+        return pa.map_(_with_plain_months(kind.key_type), _with_plain_months(kind.item_type))
+    return pa.list_(_with_plain_months(kind.value_type)) if types.is_list(kind) else kind
 
 
 def _runs(array: pa.Array) -> tuple[np.ndarray, np.ndarray]:

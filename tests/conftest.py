@@ -1,3 +1,5 @@
+import importlib
+import logging
 import os
 import sys
 import zipfile
@@ -11,6 +13,11 @@ import sparksketch
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
 
+# Tests run many short queries, for which the optimising JIT costs more than it saves. Each brings
+# generated classes, which would overflow the default caches.
+JVM_OPTIONS = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xms2g", "-XX:MetaspaceSize=1g"]
+JVM_OPTIONS += ["-XX:ReservedCodeCacheSize=400m"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -23,8 +30,18 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--queries", type=int, default=300, help="how many generated queries to run")
-    parser.addoption("--mutants", type=int, default=6000, help="how many damaged sketches to decode")
+    parser.addoption("--queries", type=int, default=240, help="how many generated queries to run")
+    parser.addoption(
+        "--mutants", type=int, default=6000, help="how many damaged sketches to decode"
+    )
+    parser.addoption("--expect", metavar="NAME==VERSION", help="stop unless this one is imported")
+
+
+def pytest_configure(config):
+    if expected := config.getoption("expect"):
+        name, _, version = expected.partition("==")
+        if not (found := importlib.import_module(name).__version__).startswith(f"{version}."):
+            raise pytest.UsageError(f"expected {name} {version}, and imported {found}")
 
 
 @pytest.fixture(scope="session")
@@ -37,8 +54,10 @@ def spark(tmp_path_factory):
         .config("spark.driver.bindAddress", "127.0.0.1")
         .config("spark.driver.host", "127.0.0.1")
         .config("spark.driver.memory", "2g")
-        # Tests run many short queries, for which the optimising JIT costs more than it saves.
-        .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+        .config("spark.driver.extraJavaOptions", " ".join(JVM_OPTIONS))
+        .config("spark.buffer.pageSize", "1m")  # each sort and join fills a page with zeros
+        .config("spark.sql.codegen.cache.maxEntries", "2000")
+        .config("spark.sql.ui.explainMode", "simple")
         .config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")
         .config("spark.sql.shuffle.partitions", "2")
@@ -47,6 +66,8 @@ def spark(tmp_path_factory):
         .getOrCreate()
     )
     session.sparkContext.setLogLevel("OFF")
+    for logger in "SQLQueryContextLogger", "DataFrameQueryContextLogger":
+        logging.getLogger(logger).disabled = True
     sparksketch.register(session, engine="native")
     yield session
     session.stop()

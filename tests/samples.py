@@ -55,22 +55,3 @@ NATIVE = [n for n in SAMPLES if not n.startswith(("minhash", "hll", "morris", "a
 
 def reseal(body):
     return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
-
-
-def forgeries(data, random, count):
-    """Damage that the checksum does not reveal, since it is computed afresh."""
-    for _ in range(count):
-        body = bytearray(data[:-4])
-        at = random.randrange(3, len(body) if random.random() < 0.5 else min(len(body), 24))
-        match random.randrange(5):
-            case 0:
-                body[at] ^= 1 << random.randrange(8)
-            case 1:
-                body[at] = random.choice([0, 1, 0x7F, 0x80, 0xFF])
-            case 2:
-                del body[max(at, 5) :]
-            case 3:
-                body[at:at] = b"\xff" * random.randrange(1, 10)
-            case 4:
-                body.append(random.randrange(256))
-        yield reseal(body)

@@ -1,6 +1,9 @@
+import tracemalloc
+
 import pytest
 
 import sparksketch as sk
+from tests.custom import Stats
 from tests.engines import ROWS, SKETCHES, check, values_of
 
 beam = pytest.importorskip("apache_beam")
@@ -8,6 +11,7 @@ from apache_beam.runners.portability.fn_api_runner import FnApiRunner  # noqa: E
 
 from sparksketch.beam import CombineShards, SketchCombineFn  # noqa: E402
 
+FULL = sk.BottomK().add_batch(range(5000)).to_bytes()
 COLLECTED = []  # the runner works in this process
 
 
@@ -76,3 +80,64 @@ def test_only_the_first_accumulator_changes_and_extracting_changes_none():
 def test_ams_is_sent_to_the_transform_that_routes():
     with pytest.raises(sk.ParameterError, match="CombineShards"):
         SketchCombineFn(sk.AmsMoment())
+
+
+@pytest.mark.parametrize(
+    ("sketch", "keys", "count", "make"),
+    [
+        (sk.FlajoletMartin(), 500, 60_000, "{:01000}".format),
+        (sk.Reservoir(1), 50, 3000, lambda n: (n, ["x" * 20_000 + str(n)])),
+        (sk.Merged(sk.BottomK()), 4, 2000, lambda _: bytes(bytearray(FULL))),
+    ],
+)
+def test_waiting_elements_are_capped_in_bytes_over_all_keys(sketch, keys, count, make):
+    """Each case would hold 60 MB or more if only rows were counted."""
+    fn = SketchCombineFn(sketch)
+    accumulators = [fn.create_accumulator() for _ in range(keys)]
+    tracemalloc.start()
+    try:
+        for n in range(count):
+            fn.add_input(accumulators[n % keys], make(n))
+        assert tracemalloc.get_traced_memory()[1] < 30 * 2**20
+    finally:
+        tracemalloc.stop()
+    assert all(map(fn.extract_output, accumulators))
+
+
+def test_shards_in_sessions():
+    stamped = beam.MapTuple(beam.window.TimestampedValue)
+    sessions = beam.WindowInto(beam.window.Sessions(10))
+    rows = [("a", 0), ("b", 8), ("a", 16), ("c", 99)]
+    assert sorted(run(rows, stamped, sessions, CombineShards(sk.AmsMoment()))) == [1, 5]
+
+
+class Shop:
+    def __init__(self, name):
+        self.name = name
+
+
+class ShopCoder(beam.coders.Coder):
+    def encode(self, value):
+        return value.name.encode()
+
+    def decode(self, encoded):
+        return Shop(encoded.decode())
+
+    def is_deterministic(self):
+        return True
+
+
+def test_shards_by_a_key_that_has_a_coder_of_its_own():
+    beam.coders.registry.register_coder(Shop, ShopCoder)
+    keyed = beam.Map(lambda n: (Shop("s"), n % 2)).with_output_types(tuple[Shop, int])
+    ((shop, f2),) = run(range(4), keyed, CombineShards(sk.AmsMoment(), per_key=True))
+    assert (shop.name, f2) == ("s", 8)
+
+
+def test_stored_sketches_of_a_class_that_travels_by_value():
+    class Travelling(Stats):
+        def zero(self):
+            return Travelling()
+
+    merge = beam.CombineGlobally(SketchCombineFn(sk.Merged(Travelling())))
+    assert run([Travelling().add(n).to_bytes() for n in (1, 3)], merge) == [(2, 1, 3)]

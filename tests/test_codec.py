@@ -1,11 +1,8 @@
 """Stored bytes: what was released still opens, and nothing damaged does."""
 
 import json
-import random
 import subprocess
 import sys
-import tracemalloc
-from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +12,7 @@ from hypothesis import strategies as st
 
 import sparksketch as sk
 from sparksketch.codec import Reader, Writer
-from tests.custom import Stats
-from tests.samples import SAMPLES, forgeries, reseal
+from tests.samples import SAMPLES, reseal
 
 GOLDEN = Path(__file__).parent / "golden"
 every_sample = pytest.mark.parametrize("name", SAMPLES)
@@ -60,25 +56,6 @@ def test_every_prefix_and_every_flipped_bit_is_refused(name):
             sk.from_bytes(damaged)
 
 
-@every_sample
-def test_forged_bytes_are_refused_or_usable_and_allocate_little(name):
-    refused = 0
-    tracemalloc.start()
-    try:
-        for forged in forgeries(golden(name), random.Random(name), 200):
-            try:
-                sketch = sk.from_bytes(forged)
-                if name != "custom":  # whose attributes may now be anything
-                    sketch.finish()
-                    sk.stored.describe(sketch.to_bytes())
-            except sk.SketchError:
-                refused += 1
-        assert tracemalloc.get_traced_memory()[1] < 16 * 2**20
-    finally:
-        tracemalloc.stop()
-    assert refused > 80
-
-
 def test_errors_name_the_version_and_both_kinds():
     data = golden("fm-exact")
     with pytest.raises(sk.FormatError, match=r"format version 2; this release reads version 1"):
@@ -100,29 +77,6 @@ def test_numbers_are_the_same_one_by_one_and_as_arrays(values):
     bulk.signed_array(np.array(values, np.int64))
     assert single.data == bulk.data
     assert Reader(bytes(single.data)).signed_array(len(values)).tolist() == values
-
-
-def test_a_users_attributes_keep_their_types():
-    sketch = Stats()
-    vars(sketch).update(
-        seen={1, "a"},
-        tally=Counter("aab"),
-        grid=np.eye(2),
-        inner=sk.BottomK().add(1),
-        pairs=[(1, {})],
-    )
-    copy = sk.from_bytes(sketch.to_bytes())
-    assert (copy.seen, copy.pairs, copy.inner.finish()) == ({1, "a"}, [(1, {})], 1)
-    assert copy.tally.most_common(1) == [("a", 2)]
-    assert (copy.grid == np.eye(2)).all() and copy.grid.flags.writeable
-
-
-@pytest.mark.parametrize("value", [defaultdict(int), [np.zeros(1)], print])
-def test_an_attribute_that_would_not_come_back_is_refused(value):
-    sketch = Stats()
-    sketch.extra = value
-    with pytest.raises(sk.InputError, match="attribute 'extra'"):
-        sketch.to_bytes()
 
 
 def test_importing_loads_neither_spark_nor_beam():

@@ -1,5 +1,6 @@
 """The manual's examples run, and its references match the code."""
 
+import itertools
 import re
 import shlex
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 
 from sparksketch.cli import build_parser
 from sparksketch.spark.table import FUNCTIONS, usage
+from tests.spark.helpers import SPARK_VERSION
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -74,3 +76,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_ci_runs_every_spark_release_that_is_allowed():
+    oldest = re.search(r'"pyspark>=(\d+)\.(\d+)"', (ROOT / "pyproject.toml").read_text()).groups()
+    older = re.search(r"SPARK_VERSIONS \?= (.*)", (ROOT / "Makefile").read_text())[1].split()
+    versions = sorted({SPARK_VERSION, *(tuple(map(int, v.split("."))) for v in older)})
+    assert versions[0] == tuple(map(int, oldest))
+    for (major, minor), following in itertools.pairwise(versions):
+        assert following in ((major, minor + 1), (major + 1, 0))

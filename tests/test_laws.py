@@ -1,15 +1,19 @@
 """The accumulator's laws, for every sketch, on small and on full states."""
 
+import math
 import pickle
 from collections import Counter
 from dataclasses import dataclass
 from itertools import chain
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sparksketch as sk
+from sparksketch.distinct.levels import level_of
+from sparksketch.hashing import hash_value
 from tests.custom import Stats
 
 
@@ -21,10 +25,45 @@ def same_answer(a, b, values):
     assert a.finish() == b.finish()
 
 
-def intervals_agree(a, b, values):
-    """Each holds the truth but for one time in a billion, so they must overlap."""
-    a, b = a.bounds(1 - 1e-9), b.bounds(1 - 1e-9)
-    assert max(a.lower, b.lower) <= min(a.upper, b.upper) * (1 + 1e-12)
+def counts_near(a, b, values):
+    """These counters' standard error is 0.2%, and their median's far less."""
+    for sketch in a, b:
+        assert abs(sketch.finish() - len(values)) <= 0.005 * len(values)
+
+
+def copies_sound(a, b, values):
+    """Each copy holds a real suffix, and F2 is within Bernstein's bound at one in a million."""
+    truth = Counter(hash_value(value, a.seed) for value in values)
+    rows, f2 = len(values), sum(n * n for n in truth.values())
+    draws = np.array([rows * (2 * r - 1) for n in truth.values() for r in range(1, n + 1)] or [0])
+    log, copies = math.log(2e6), a.copies
+    reach = (
+        math.sqrt(2 * draws.var() * log / copies) + 2 * np.abs(draws - f2).max() * log / copies / 3
+    )
+    for sketch in a, b:
+        assert sketch.total == rows
+        if rows > copies:
+            assert all(
+                r <= truth[key] for key, r in zip(sketch._keys, sketch._repeats, strict=True)
+            )
+        assert abs(sketch.finish() - f2) <= (reach if rows > copies else 0)
+
+
+def levels_sound(a, b, values):
+    """Each level bounds every count in it, and F2 is exact if the values fit, and near if not."""
+    truth = Counter(hash_value(value, a.seed) for value in values)
+    f2 = sum(n * n for n in truth.values())
+    for sketch in a, b:
+        assert sketch.total == len(values)
+        held = {}
+        for summary in sketch._levels.values():
+            keys, seen, upper = (column.tolist() for column in summary.entries())
+            held.update(zip(keys, zip(seen, upper, strict=True), strict=True))
+        assert held.keys() <= truth.keys()
+        for key, count in truth.items():
+            least, most = held.get(key, (0, sketch._levels[level_of(key)].decrement))
+            assert least <= count <= most
+        assert sketch.finish() == pytest.approx(f2, rel=0 if len(truth) <= sketch.capacity else 0.5)
 
 
 def counts_bounded(a, b, values):
@@ -69,13 +108,13 @@ CASES = {
     "HyperLogLog": Case(sk.HyperLogLog(0.1), same_bytes),
     "BottomK": Case(sk.BottomK(16), same_bytes),
     "L0Sketch": Case(sk.L0Sketch(0.1), same_bytes),
-    "Morris": Case(sk.Morris(1.00001, groups=31, seed=1), intervals_agree),
+    "Morris": Case(sk.Morris(1.00001, groups=31, seed=1), counts_near),
     "CountSketch": Case(sk.CountSketch(128, 3), same_bytes),
     "CountSketch-tracking": Case(sk.CountSketch(128, 3, track=4), same_answer),
     "MisraGries": Case(sk.MisraGries(3, 6), counts_bounded),
     "Majority": Case(sk.Majority(), counts_bounded),
-    "AmsMoment": Case(sk.AmsMoment(2, 8, 5, seed=1), intervals_agree),
-    "Moments": Case(sk.Moments(2, 16), intervals_agree),
+    "AmsMoment": Case(sk.AmsMoment(2, 256, 1, seed=1), copies_sound),
+    "Moments": Case(sk.Moments(2, 24), levels_sound),
     "Reservoir": Case(sk.Reservoir(8, seed=1), both_samples),
     "Stats": Case(Stats(), same_bytes),
 }
@@ -94,6 +133,28 @@ pieces = small | full
 def test_every_built_in_sketch_is_covered():
     kinds = {type(case.sketch)._kind for case in CASES.values()}
     assert kinds == set(sk.codec.Kind)
+
+
+@every_sketch
+def test_the_laws_tell_different_data_apart(case):
+    """An F2 of 300 and one of 45,000; and, for a sketch that only counts rows, a tenth fewer."""
+    flat, skewed = list(range(300)), [0, 1] * 150
+    other = flat[30:] if isinstance(case.sketch, sk.Morris) else skewed
+    for values in flat, other:
+        with pytest.raises(AssertionError):
+            case.agree(case.zero().add_batch(flat), case.zero().add_batch(other), values)
+
+
+@pytest.mark.parametrize("name", ["AmsMoment", "Moments", "Morris"])
+@pytest.mark.parametrize("factor", [0.4, 1.6])
+def test_the_laws_notice_an_answer_that_is_off(name, factor, monkeypatch):
+    values = [n * n % 211 for n in range(600)]
+    sketch = CASES[name].zero().add_batch(values)
+    CASES[name].agree(sketch, sketch, values)
+    wrong = factor * sketch.finish()
+    monkeypatch.setattr(sketch, "finish", lambda: wrong)
+    with pytest.raises(AssertionError):
+        CASES[name].agree(sketch, sketch, values)
 
 
 @every_sketch
@@ -192,8 +253,9 @@ def test_an_empty_sketch_holds_no_table(case):
     assert case.zero().nbytes < 128 and len(case.zero().to_bytes()) < 128
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in ("AmsMoment", "Stats")])
+@pytest.mark.parametrize("name", sorted(CASES.keys() - {"AmsMoment", "Reservoir", "Stats"}))
 def test_a_sketch_merges_with_itself_as_with_a_copy(name):
+    """`AmsMoment` and `Reservoir` refuse both, since the two would not be independent."""
     sketch = CASES[name].zero().add_batch([n * n % 211 for n in range(500)])
     expected = sk.from_bytes(sketch.to_bytes()).merge(sk.from_bytes(sketch.to_bytes()))
     assert sketch.merge(sketch).to_bytes() == expected.to_bytes()

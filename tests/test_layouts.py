@@ -67,9 +67,15 @@ def laid_out(values, kind, chance):
             entries = [None, *padded[::-1], *padded[:1]]  # one is NULL, and one is never used
             codes = [None if v is None and n % 2 else len(padded) - n for n, v in enumerate(padded)]
             index = chance.choice([pa.int16(), pa.uint16(), pa.int32(), pa.uint64()])
-            array = pa.DictionaryArray.from_arrays(pa.array(codes, index), _plain(entries, kind, chance))
+            array = pa.DictionaryArray.from_arrays(
+                pa.array(codes, index), _plain(entries, kind, chance)
+            )
         case 1:
-            ends = [n + 1 for n, v in enumerate(padded) if n + 1 == len(padded) or padded[n + 1] is not v]
+            ends = [
+                n + 1
+                for n, v in enumerate(padded)
+                if n + 1 == len(padded) or padded[n + 1] is not v
+            ]
             runs = _plain([padded[end - 1] for end in ends], kind, chance)
             array = pa.RunEndEncodedArray.from_arrays(pa.array(ends, pa.int32()), runs)
         case _:
@@ -80,7 +86,9 @@ def laid_out(values, kind, chance):
 def _plain(values, kind, chance):
     mask = pa.array([value is None for value in values], pa.bool_())
     if pa.types.is_struct(kind):
-        fields = [laid_out([v and v[n] for v in values], f.type, chance) for n, f in enumerate(kind)]
+        fields = [
+            laid_out([v and v[n] for v in values], f.type, chance) for n, f in enumerate(kind)
+        ]
         return pa.StructArray.from_arrays(fields, [field.name for field in kind], mask=mask)
     if not pa.types.is_nested(kind):
         wider = {pa.string(): [pa.large_string(), pa.string_view()]}
@@ -96,11 +104,15 @@ def _plain(values, kind, chance):
     if chance.random() < 0.3:  # a view, whose rows lie in reverse
         elements = laid_out([part for row in rows[::-1] for part in row], kind.value_type, chance)
         starts = pa.array(sum(sizes) - offsets.to_numpy()[1:], pa.int32())
-        return pa.ListViewArray.from_arrays(starts, pa.array(sizes, pa.int32()), elements, mask=mask)
+        return pa.ListViewArray.from_arrays(
+            starts, pa.array(sizes, pa.int32()), elements, mask=mask
+        )
     elements = laid_out([part for row in rows for part in row], kind.value_type, chance)
     if len(set(sizes)) == 1 and sizes[0] and chance.random() < 0.5:
         return pa.FixedSizeListArray.from_arrays(elements, sizes[0], mask=mask)
-    return chance.choice([pa.ListArray, pa.LargeListArray]).from_arrays(offsets, elements, mask=mask)
+    return chance.choice([pa.ListArray, pa.LargeListArray]).from_arrays(
+        offsets, elements, mask=mask
+    )
 
 
 class Exported:
@@ -164,11 +176,19 @@ def test_typed_numpy_and_pandas_columns(kind, data):
         present = array.drop_null().to_numpy(zero_copy_only=False)
         full = np.zeros(len(values), present.dtype)
         full[~np.array(missing, bool)] = present
-        swapped = present.astype(present.dtype.newbyteorder()) if present.dtype != object else present
+        swapped = (
+            present.astype(present.dtype.newbyteorder()) if present.dtype != object else present
+        )
         for form in present, swapped, np.repeat(present, 2)[::2], np.ma.array(full, mask=missing):
             assert stored(form) == stored(values)
     values = list(map(_not_nan, values))
-    nullable = {"int8": "Int8", "int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
+    nullable = {
+        "int8": "Int8",
+        "int16": "Int16",
+        "int32": "Int32",
+        "int64": "Int64",
+        "bool": "boolean",
+    }
     nullable |= {"string": "string[python]"}
     dtype = nullable.get(str(kind[0]))
     series = pd.Series(values, dtype=dtype) if dtype else array.to_pandas()
@@ -311,7 +331,10 @@ def test_a_dictionary_is_never_decoded(wrap):
     pa.set_memory_pool(pool)
     tracemalloc.start()
     try:
-        count, top = sk.BottomK().add_batch(column).bounds(), sk.MisraGries(1).add_batch(column).finish()
+        count, top = (
+            sk.BottomK().add_batch(column).bounds(),
+            sk.MisraGries(1).add_batch(column).finish(),
+        )
         peak = tracemalloc.get_traced_memory()[1] + pool.max_memory()
     finally:
         tracemalloc.stop()

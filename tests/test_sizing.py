@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -34,6 +36,7 @@ def test_sizes_follow_the_formulas():
         (lambda: sk.CountSketch.for_error(1e-4), "52,643 MiB"),
         (lambda: sk.BottomK(10**9), "30,518 MiB"),
         (lambda: sk.FlajoletMartin(1e-5), "4,212,010,000 rows"),
+        (lambda: sk.FlajoletMartin(1e-200), "rows"),
         (lambda: sk.MinHashFM.for_error(1e-4), "MiB"),
         (lambda: sk.Morris.for_error(1e-4), "MiB"),
         (lambda: sk.MisraGries(capacity=10**9), "MiB"),
@@ -74,3 +77,14 @@ def test_the_family_is_pairwise_independent(pair):
         places = [member.place(word, 4) for word in pair]
         joint[tuple(2 * bucket + (sign > 0) for bucket, sign in places)] += 1
     assert stats.chisquare(joint.ravel()).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("name", [n for n in sk.__all__ if hasattr(getattr(sk, n), "for_error")])
+def test_any_target_gives_a_sketch_or_a_parameter_error(name):
+    kind, more = getattr(sk, name), {"distinct": 9} if name == "AmsMoment" else {}
+    for epsilon in 5e-324, 1e-200, 1e-11, 10**400:
+        with pytest.raises(sk.ParameterError):
+            kind.for_error(epsilon, **more)
+    for target in (0.5, 5e-324), (0.5, 1e-300), (1 - 1e-16, 1 - 1e-16), (0.999, 1e-30):
+        with contextlib.suppress(sk.ParameterError):
+            assert kind.for_error(*target, **more).add(1).to_bytes()

@@ -16,6 +16,7 @@ from sparksketch.spark.columns import (
     as_column,
     check_type,
     has_months,
+    nullable,
     parse_type,
     with_items,
     with_plain_months,
@@ -93,7 +94,7 @@ def _sendable(names: list[str], fields: list[T.StructField]) -> list[T.StructFie
 
 def _as(column: Column, field: T.StructField, wanted: T.StructField) -> Column:
     same = field.dataType == wanted.dataType
-    return (column if same else column.cast(wanted.dataType)).alias(wanted.name)
+    return (column if same else column.cast(nullable(wanted.dataType))).alias(wanted.name)
 
 
 def _checked(sketches: dict[str, Any]) -> dict[str, Any]:

@@ -42,6 +42,11 @@ def with_items(template: T.DataType, item: T.DataType) -> T.DataType:
     return _replaced(template, T.NullType, item)
 
 
+def nullable(data_type: T.DataType) -> T.DataType:
+    """With NULL allowed in every part, as a cast requires."""
+    return with_items(data_type, T.NullType())
+
+
 def has_months(type_name: str) -> bool:
     """Whether it holds a year-month interval, for which PyArrow has no array."""
     return bool(re.search(r"(^|[<,:])interval (year|month)", type_name))

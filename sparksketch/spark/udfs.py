@@ -10,7 +10,6 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from sparksketch.randomness import Randomized
 from sparksketch.sketch import Sketch, check_sketch, check_weighted, zero_on
 from sparksketch.spark import transport
 from sparksketch.spark.columns import (
@@ -92,18 +91,17 @@ class GroupAnswer:
         if self.wrapped:
             self.data_type = T.ArrayType(self.data_type)
         self._as_bytes, self._arrow, self._groups = as_bytes, arrow, 0
-        self._draws = isinstance(like, Randomized)
 
     def __call__(self, like: Sketch, *columns: Any) -> Any:
         task = TaskContext.get()
-        self._groups += 1
+        self._groups += 1  # a UDF is not told the group's key
         sketch = zero_on(like, (task.partitionId() if task else 0, self._groups))
         sketch.add_batch(*columns)
         answer = result(sketch, self._as_bytes)
         return conform([answer] if self.wrapped else answer, self.data_type, self._arrow)
 
     def udf(self, compute: Callable[..., Any], name: str) -> Any:
-        """A grouped aggregate. Spark computes one that is nondeterministic once for each CTE."""
+        """A grouped aggregate of this type."""
 
         def over_arrow(*columns: pa.Array, **named: pa.Array) -> Any:
             return compute(*columns, **named)
@@ -111,8 +109,7 @@ class GroupAnswer:
         def over_pandas(*columns: pd.Series, **named: pd.Series) -> Any:
             return compute(*columns, **named)
 
-        udf = _udf(over_arrow if self._arrow else over_pandas, self.data_type, name, self._arrow)
-        return udf.asNondeterministic() if self._draws else udf
+        return _udf(over_arrow if self._arrow else over_pandas, self.data_type, name, self._arrow)
 
 
 def scalar_udf(compute: Callable[..., list[Any]], data_type: T.DataType, name: str) -> Any:

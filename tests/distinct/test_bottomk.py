@@ -29,3 +29,24 @@ def test_disjoint_and_empty_sets():
     assert a.difference_size(a).value == 0 and a.jaccard(a).value == 1
     assert BottomK().jaccard(BottomK()) == (1, 1, 1)
     assert a.intersect_size(BottomK()).value == 0
+
+
+@pytest.mark.parametrize(("few", "inside"), [(100, 0), (100, 100), (100, 40), (600, 600)])
+def test_a_small_set_against_a_far_larger_one(few, inside):
+    """Its sample is a value or two, and often none. Coverage: false alarms under 1 in 10,000."""
+    overlaps, rests, shares = [], [], []
+    for seed in range(100):
+        small = BottomK(512, seed).add_batch(np.arange(few) + inside - few)
+        large = BottomK(512, seed).add_batch(np.arange(100_000))
+        overlap, rest = small.intersect_size(large), small.difference_size(large)
+        assert overlap == large.intersect_size(small)
+        assert max(overlap.value, rest.value) <= small.finish()
+        assert max(overlap.upper, rest.upper) <= small.bounds(0.999).upper
+        share = small.containment(large)
+        if np.isnan(share.value):
+            assert share[1:] == (0, 1)
+        elif inside in (0, few):
+            assert share.value == inside / few
+        overlaps.append(overlap), rests.append(rest), shares.append(share)
+    for estimates, truth in (overlaps, inside), (rests, few - inside), (shares, inside / few):
+        assert sum(lower <= truth <= upper for _, lower, upper in estimates) >= 85

@@ -54,8 +54,8 @@ def test_a_mismatch_names_both_sides():
         sk.FlajoletMartin(seed=7).merge(sk.FlajoletMartin(seed=8))
     with pytest.raises(sk.MergeError, match=r"FlajoletMartin.* with HyperLogLog"):
         sk.FlajoletMartin().merge(sk.HyperLogLog())
-    with pytest.raises(sk.MergeError, match=r"rows 1024 with one of rows 4096"):
-        sk.L0Sketch().merge(sk.L0Sketch(0.01))
+    with pytest.raises(sk.MergeError, match=r"width 4096 with one of width 8"):
+        sk.CountSketch().merge(sk.CountSketch(8))
 
 
 @pytest.mark.parametrize(

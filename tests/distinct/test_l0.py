@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -37,3 +38,12 @@ def test_the_threshold_test_is_right_on_both_sides_of_its_gap():
         for seed in range(20):
             assert L0Sketch(seed=seed).add_batch(np.arange(2 * t)).at_least(t)
             assert not L0Sketch(seed=seed).add_batch(np.arange(t - 1)).at_least(t)
+
+
+@pytest.mark.parametrize("count", [0, 5, 50_000])
+def test_different_sizes_merge_to_the_smaller(count):
+    values = np.arange(count)
+    coarse, fine = L0Sketch(0.1).add_batch(values[::2]), L0Sketch(0.005).add_batch(values, -values)
+    expected = L0Sketch(0.1).add_batch(values[::2]).add_batch(values, -values).to_bytes()
+    assert L0Sketch(0.1).merge(coarse).merge(fine).to_bytes() == expected
+    assert fine.merge(coarse).to_bytes() == expected

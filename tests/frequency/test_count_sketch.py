@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -52,3 +54,30 @@ def test_heavy_hitters_follow_the_net_weight():
     assert all(h.lower <= (values == h.item).sum() <= h.upper for h in top)
     with pytest.raises(SketchError, match="track above 0"):
         CountSketch().heavy_hitters(3)
+
+
+def test_deleted_values_are_not_listed_and_what_they_may_hide_is_flagged():
+    sketch = CountSketch(track=100).add_batch(range(5003)).add_batch(range(5000), [-1] * 5000)
+    with pytest.warns(RuntimeWarning, match="some heavy hitters may be missing"):
+        assert {h.item for h in sketch.heavy_hitters()} <= {5000, 5001, 5002}
+    assert sketch.max_untracked >= 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert CountSketch(track=9).add_batch(["a", "b", "a"], [1, 2, -1]).heavy_hitters() == [
+            ("b", 2, 1, 2)
+        ]
+
+
+def test_a_table_too_narrow_to_tell_claims_nothing():
+    """Two values cancel in it on one seed in 16."""
+    found = [CountSketch(8, 1, seed=seed).add_batch([1, 2]).bounds() for seed in range(200)]
+    assert any(value == 0 for value, _, _ in found)
+    assert all(lower <= 2 <= upper for _, lower, upper in found)
+
+
+def test_a_small_join_has_no_negative_rows():
+    for seed in range(30):
+        a, b = (CountSketch(seed=seed).add_batch(np.arange(9000) + n) for n in (0, 8995))
+        value, lower, upper = a.join_size(b)
+        assert 0 == lower <= value <= upper and upper >= 5
+    assert CountSketch().add("a", 3).join_size(CountSketch().add("a", -2)).value == -6

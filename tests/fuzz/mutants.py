@@ -17,7 +17,11 @@ _EDGES = [0, 1, 2, 16, 20, 21, 43, 44, 45, 64, 999, 1000, 2**20, 2**23, 2**31, 2
 _EDGES += [2**31 - 1, 2**63 - 1, 2**63, 2**64 - 1, 2**64]
 _DOUBLES = [0.0, -0.0, 1.0, -1.0, 16.0, 1e-320, 1e308, float("inf"), float("nan")]
 _FORMS = ["value", "counter", "set", "bytearray", "array", "masked", "sketch", "other"]
-_ARRAYS = [(kind, shape, bytes(16)) for kind in ("<f8", "|O", "<M8", "i4,i4", "<U2") for shape in ((2,), (-1,), (0, 2**62))]
+_ARRAYS = [
+    (kind, shape, bytes(16))
+    for kind in ("<f8", "|O", "<M8", "i4,i4", "<U2")
+    for shape in ((2,), (-1,), (0, 2**62))
+]
 
 
 def custom_frame(name, entries):
@@ -30,7 +34,9 @@ def custom_frame(name, entries):
 def originals():
     rich = Stats()
     vars(rich).update(seen={1, "a"}, tally=Counter("aab"), grid=np.eye(2), raw=bytearray(3))
-    vars(rich).update(some=np.ma.array([1, 2], mask=[0, 1]), inner=sk.BottomK().add(1), all=EVERY_TYPE)
+    vars(rich).update(
+        some=np.ma.array([1, 2], mask=[0, 1]), inner=sk.BottomK().add(1), all=EVERY_TYPE
+    )
     odd = [pd.Period("2024-03"), {(1, 2): {3: 4}}, np.datetime64(2**62, "us")]
     shards = sk.AmsMoment(2, 2, 1, 1, (0, 3)).merge(sk.AmsMoment(2, 2, 1, 1, (1, 3)))
     stored = [make().to_bytes() for make in SAMPLES.values()]
@@ -67,7 +73,9 @@ def _mutate(data, chance, sources):
         case 0 | 1:
             body[at] ^= 1 << chance.randrange(8)
         case 2:
-            body[at] = chance.choice([0, 0x7F, 0x80, 0xFF, chance.randrange(19), (body[at] + 1) % 256])
+            body[at] = chance.choice(
+                [0, 0x7F, 0x80, 0xFF, chance.randrange(19), (body[at] + 1) % 256]
+            )
         case 3:
             del body[max(at, 5) : chance.choice([len(body), at + 1, at + 8])]
         case 4:

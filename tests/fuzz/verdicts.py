@@ -35,7 +35,11 @@ def verdict(data):
         return "custom"
     again = sketch.to_bytes()
     copy = sk.from_bytes(again)
-    for use in lambda: as_text(sketch.finish()), lambda: describe_as_json(again), lambda: sketch.merge(copy):
+    for use in (
+        lambda: as_text(sketch.finish()),
+        lambda: describe_as_json(again),
+        lambda: sketch.merge(copy),
+    ):
         try:  # noqa: SIM105
             use()
         except sk.SketchError:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import counts_of, dataset, merged
-from sparksketch import AmsMoment, InputError, MergeError
+from sparksketch import AmsMoment, InputError, MergeError, from_bytes
 
 
 @pytest.mark.parametrize("k", [1.5, 3])
@@ -30,3 +30,15 @@ def test_it_refuses_what_would_give_a_wrong_answer():
     assert both.finish() == 5
     with pytest.raises(MergeError, match="shard 0, 1 of 2"):
         both.merge(AmsMoment(shard=(1, 2)).add(foreign))
+
+
+def test_an_empty_shard_is_still_owned_after_a_merge():
+    empty = AmsMoment(shard=(0, 2))
+    first, second = (next(v for v in range(99) if empty.shard_of(v) == n) for n in (0, 1))
+    for swap in 1, -1:
+        a, b = [empty.zero(), empty.for_shard(1, 2).add(second)][::swap]
+        stored = a.merge(b).to_bytes()
+        assert from_bytes(stored).add(first).finish() == 2
+        assert from_bytes(stored).merge(empty.zero().add(first)).finish() == 2
+        with pytest.raises(MergeError):
+            a.add(first).merge(empty.zero().add(first))

@@ -47,7 +47,16 @@ FEW = Pool(
 VALUES = Pool(
     [
         *FEW.flat,
-        *("id", "big", "dec", "«f¦f + 0.0D»", "struct(s, b)", "array(i, b)", "CAST(NULL AS INT)", "7"),
+        *(
+            "id",
+            "big",
+            "dec",
+            "«f¦f + 0.0D»",
+            "struct(s, b)",
+            "array(i, b)",
+            "CAST(NULL AS INT)",
+            "7",
+        ),
         "IF(b != 0, id div b + id div b, NULL)",
         "CASE WHEN num != 'n/a' THEN int(num) * int(num) END",
         "b != 0 AND id / b > 3 AND id / b < 20",
@@ -75,8 +84,22 @@ WEIGHTS = Pool(["b", "abs(i)", "3", "IF(b != 0, 60 div b, 0)"], ["st.x", "m['a']
 KEYS = Pool([*FEW.flat, "big", "f", "id", "dec"], [*FEW.nested, "st", "arr"])
 CONDITIONS = Pool(
     [
-        *("ok", "b = 1", "i IS NULL", "i > 0 AND s LIKE '%-%'", "s IN ('key-1', 'key-2') OR NOT ok"),
-        *("f > 0", "f = 0", "d >= DATE'1970-01-01'", "dec <=> 0.5", "id < 0", "id * id < 0", "false"),
+        *(
+            "ok",
+            "b = 1",
+            "i IS NULL",
+            "i > 0 AND s LIKE '%-%'",
+            "s IN ('key-1', 'key-2') OR NOT ok",
+        ),
+        *(
+            "f > 0",
+            "f = 0",
+            "d >= DATE'1970-01-01'",
+            "dec <=> 0.5",
+            "id < 0",
+            "id * id < 0",
+            "false",
+        ),
         "b != 0 AND id / b BETWEEN 1 AND 20",
         "b != 0 AND id div b > 2 AND id div b < 30",
         "nullif(b, 0) > 0 AND 60 div b > 20",
@@ -143,8 +166,21 @@ DISTINCT_SKETCHES = [
     ("bigint(size(approx_sample(DISTINCT {x}, 999)@))", _DISTINCT),
 ]
 BESIDE = [
-    *("count(*)@", "count({few})@", "sum({n})@", "sum({n})@", "round(avg({n})@, 4)", "bool_or({c})@"),
-    *("min({few})@", "max({few})@", "max(struct({few}, {n}))@", "count_if({c})@", "min(array({n}, b))@"),
+    *(
+        "count(*)@",
+        "count({few})@",
+        "sum({n})@",
+        "sum({n})@",
+        "round(avg({n})@, 4)",
+        "bool_or({c})@",
+    ),
+    *(
+        "min({few})@",
+        "max({few})@",
+        "max(struct({few}, {n}))@",
+        "count_if({c})@",
+        "min(array({n}, b))@",
+    ),
 ]
 DISTINCT_BESIDE = ["count(DISTINCT {few})@", "sum(DISTINCT {n})@", "count(DISTINCT {few}, {n})@"]
 
@@ -222,12 +258,21 @@ class _Writer:
         pools = {"x": VALUES, "few": FEW, "w": WEIGHTS, "n": NUMBERS, "c": CONDITIONS}
         if suffix is None:
             suffix = f" FILTER (WHERE {self.one(CONDITIONS)})" if self.chance(0.25) else ""
-        return template.format(**{k: self.one(pool) for k, pool in pools.items()}).replace("@", suffix)
+        text = template.format(**{k: self.one(pool) for k, pool in pools.items()}).replace(
+            "@", suffix
+        )
+        if "->" in template:  # Spark allows no subquery in the arguments of a higher-order function
+            return re.sub(r"\(SELECT [^«»]*? FROM range\(\d\)\)", "5", text)
+        return text
 
     def sketch(self, pairs=SKETCHES, suffix=None):
         ours, exact = self.pick(pairs)
         if suffix and "OVER" in suffix:  # where Spark allows no DISTINCT
-            exact = re.sub(r"count\(DISTINCT (.*)\)@", r"bigint(size(array_distinct(collect_list(\1)@)))", exact)
+            exact = re.sub(
+                r"count\(DISTINCT (.*)\)@",
+                r"bigint(size(array_distinct(collect_list(\1)@)))",
+                exact,
+            )
         return self.fill(f"«{ours}¦{exact}»", suffix)
 
     def calls(self):
@@ -293,8 +338,12 @@ class _Writer:
     def merged(self):
         value, rows = self.one(VALUES), f"FROM {self.source()}{self.where()}"
         kind = self.pick(["fm", "bottomk"])
-        parts = f"SELECT ok, {kind}_sketch_agg({value}) AS part {rows} GROUP BY ok, {self.one(KEYS)}"
-        ours = f"SELECT ok, bigint(sketch_estimate(sketch_merge_agg(part))) FROM ({parts}) GROUP BY ok"
+        parts = (
+            f"SELECT ok, {kind}_sketch_agg({value}) AS part {rows} GROUP BY ok, {self.one(KEYS)}"
+        )
+        ours = (
+            f"SELECT ok, bigint(sketch_estimate(sketch_merge_agg(part))) FROM ({parts}) GROUP BY ok"
+        )
         return f"«{ours}¦SELECT ok, count(DISTINCT {value}) {rows} GROUP BY ok»"
 
     def read_twice(self):

@@ -9,9 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.queries.generator import COLUMNS, FLAT, ROWS, generate
-from tests.spark.helpers import settings
+from tests.spark.helpers import OPERATOR, settings
+
+pytestmark = pytest.mark.short
 
 BLOCK = 20
+#: Under this, Spark computes a repeated part of an expression first, even past its guard.
+SHARING = "spark.sql.subexpressionElimination.enabled"
 
 
 class Failed(str):
@@ -55,7 +59,9 @@ def tables(spark, tmp_path_factory):
 def outcomes(spark, tables):
     """Runs a query in its three forms, side by side in sessions of the one context."""
     sessions = [spark.newSession() for _ in range(3)]
-    sessions[1].conf.set("spark.sparksketch.operator.enabled", "false")
+    sessions[1].conf.set(OPERATOR, "false")
+    for session in sessions:  # so that they share the classes that Spark generates
+        session.conf.set("spark.sql.artifact.isolation.enabled", "false")
 
     def run(session, text, chosen):
         for name, value in chosen.items():
@@ -65,23 +71,29 @@ def outcomes(spark, tables):
         except Exception as error:
             return Failed(re.sub(r"An error occurred while.*\n", "", str(error))[:300])
 
+    def run_all(query):
+        chosen = query.settings | {SHARING: "true"}
+        on, off, exact = pool.map(
+            run, sessions, (query.ours, query.ours, query.exact), [chosen] * 3
+        )
+        if isinstance(exact, Failed):
+            return on, off, run(sessions[2], query.exact, {SHARING: "false"}), True
+        return on, off, exact, False
+
     with ThreadPoolExecutor(3) as pool:
-        yield lambda q: list(pool.map(run, sessions, (q.ours, q.ours, q.exact), [q.settings] * 3))
+        yield run_all
 
 
 def test_the_three_forms_agree(outcomes, seeds):
-    faults, unanswered = [], 0
+    """Where Spark fails with its own functions, ours may fail too, but never give another answer."""
+    faults, compared = [], 0
     for seed in seeds:
         query = generate(seed)
-        on, off, exact = outcomes(query)
-        if isinstance(exact, Failed):  # Spark itself cannot run it, so only a result can be wrong
-            unanswered += 1
-            print(f"UNANSWERED {seed}: {exact[:150]}")
-            sound = on == off or isinstance(off, Failed)
-        else:
-            sound = on == off == exact
-        if not sound:
+        on, off, exact, may_fail = outcomes(query)
+        results = [r for r in (on, off, exact) if not (may_fail and isinstance(r, Failed))]
+        compared += len(results) == 3
+        if any(result != results[0] for result in results):
             found = "".join(f"\n  {str(result)[:400]}" for result in (on, off, exact))
             faults.append(f"seed {seed}: {query.ours}\n  {query.settings}{found}")
     assert not faults, "\n\n".join(faults)
-    assert unanswered <= len(seeds) // 3, "too few queries had an exact answer to compare with"
+    assert compared >= len(seeds) * 2 / 3, "too few queries ran in all three forms"

@@ -1,6 +1,7 @@
 """Each statistical check here raises a false alarm once in 10,000 choices of seeds."""
 
 import copy
+import functools
 from collections import Counter
 from itertools import permutations
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sparksketch import InputError, Reservoir
+from sparksketch import InputError, MergeError, Reservoir
 
 
 def test_one_row_against_nine_is_drawn_one_time_in_ten():
@@ -65,3 +66,19 @@ def test_a_weight_must_be_finite_and_not_negative(weight):
         Reservoir().add("a", weight)
     with pytest.raises(InputError):
         Reservoir().add_batch(["a"], np.array([weight]))
+
+
+def test_daily_samples_of_a_growing_table():
+    def month(seeds):
+        days = [Reservoir(100, seed).add_batch(np.arange(9000 + n)) for n, seed in enumerate(seeds)]
+        return functools.reduce(Reservoir.merge, days).finish()
+
+    assert len(set(month(range(30)))) >= 95 and len(set(month([None] * 30))) >= 95
+    with pytest.raises(MergeError, match=r"drew the same random numbers.*its own seed"):
+        month([1] * 30)
+
+
+def test_samples_that_drew_alike_merge_while_that_does_no_harm():
+    assert Reservoir(5, 1).add("a").merge(Reservoir(5, 1).add("a")).finish() == ["a", "a"]
+    a, b = (Reservoir(100, 1).add_batch([0, *range(n, n + 80)]) for n in (100, 200))
+    assert len(a.merge(b).finish()) == 100

@@ -4,6 +4,7 @@ import pyspark
 import pytest
 
 SPARK_VERSION = tuple(int(part) for part in pyspark.__version__.split(".")[:2])
+OPERATOR = "spark.sparksketch.operator.enabled"
 needs_spark_4 = pytest.mark.skipif(SPARK_VERSION < (4, 0), reason="collations came with Spark 4")
 
 

@@ -8,6 +8,8 @@ from sparksketch import functions
 from sparksketch.spark.table import FUNCTIONS, usage
 from tests.spark.helpers import active, one
 
+pytestmark = pytest.mark.short
+
 
 @pytest.fixture(scope="module")
 def examples(spark):

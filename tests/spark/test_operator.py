@@ -1,12 +1,8 @@
 """The columnar partial aggregate gives what Spark's own gives."""
 
-import random
-
 import pytest
 
-from tests.spark.helpers import one, plan_of, settings
-
-ENABLED = "spark.sparksketch.operator.enabled"
+from tests.spark.helpers import OPERATOR, one, plan_of, settings
 
 COLUMNS = {
     "n": "xxhash64(id) % 5000",
@@ -23,46 +19,6 @@ COLUMNS = {
     "b": "id % 7 = 0",
     "st": "named_struct('a', id % 4, 'b', array(string(id % 3), NULL))",
 }
-VALUES = [*COLUMNS, "n + 1", "struct(s, few)", "upper(s)"]
-FILTERS = [
-    "true",
-    "few = 1",
-    "n > 0 AND s LIKE '%1%'",
-    "id < 0",
-    "id * id < 0",
-    "i IS NULL",
-    "n > (SELECT avg(i) FROM source)",
-]
-SOURCES = [
-    "source",
-    "source",
-    "(SELECT /*+ REPARTITION(3) */ * FROM source)",
-    "(SELECT * FROM source JOIN (SELECT int(id) few FROM range(2)) USING (few))",
-]
-SKETCHES = [
-    "fm_sketch_agg({})",
-    "approx_distinct_fm({}, 0.1)",
-    "bottomk_sketch_agg({}, 16, 7)",
-    "l0_sketch_agg({}, n, 0.2)",
-    "count_sketch_agg({}, width => 8)",
-    "approx_f2({}, few)",
-    "round(approx_fk({}, 2, 16384))",  # exact at these capacities, so the order of rows is immaterial
-    "transform(approx_heavy_hitters({}, 3, 16384), h -> h.count)",
-    "size(approx_sample({}, 3, few))",
-]
-OTHERS = [
-    "count(*)",
-    "count(i)",
-    "count(i, s)",
-    "sum(n)",
-    "sum(wide)",
-    "min(u)",
-    "max(d)",
-    "max(st)",
-    "avg(i)",
-    "avg(m)",
-    "count(DISTINCT few)",
-]
 
 
 @pytest.fixture(scope="module")
@@ -79,32 +35,62 @@ def source(spark, tmp_path_factory):
     spark.read.parquet(path).createOrReplaceTempView("source")
 
 
-def random_query(chance):
-    def maybe_filtered(call):
-        plain = call.count("(") == 1
-        return f"{call} FILTER (WHERE b)" if plain and chance.random() < 0.25 else call
-
-    keys = chance.sample([*COLUMNS, "i % 9"], chance.choice([0, 1, 1, 1, 2, 3]))
-    calls = [call.format(chance.choice(VALUES)) for call in chance.sample(SKETCHES, 3)]
-    selected = ", ".join([*keys, *map(maybe_filtered, calls + chance.sample(OTHERS, 3))])
-    grouping = f" GROUP BY {', '.join(keys)}" if keys else ""
-    return (
-        f"SELECT {selected} FROM {chance.choice(SOURCES)} WHERE {chance.choice(FILTERS)}{grouping}"
-    )
+@pytest.fixture(scope="module")
+def small(spark, tmp_path_factory):
+    path, maybe = tmp_path_factory.mktemp("operator") / "small", "IF(id % 2 = 0, NULL, id)"
+    columns = "id", "id % 5 b", f"array(id, {maybe}) arr", f"map('a', {maybe}) m"
+    spark.range(0, 100, 1, 1).selectExpr(*columns).write.parquet(str(path))
+    return f"parquet.`{path}`"
 
 
 def run(spark, query, enabled, more=None):
-    with settings(spark, {ENABLED: enabled} | (more or {})):
+    with settings(spark, {OPERATOR: enabled} | (more or {})):
         frame = spark.sql(query)
         assert ("PartialSketch" in plan_of(frame)) == (enabled == "true")
         return sorted(repr(tuple(row)) for row in frame.collect())
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_results_are_the_same_with_it_on_and_off(spark, source, seed):
-    query = random_query(random.Random(seed))
-    adaptive = {"spark.sql.adaptive.enabled": str(seed % 2 == 0)}
-    assert run(spark, query, "true", adaptive) == run(spark, query, "false", adaptive), query
+@pytest.mark.parametrize("key", ["few", "d", "f", "t, b"])
+def test_every_flat_type_in_batches_whose_dictionaries_change(spark, source, key):
+    calls = [f"fm_sketch_agg({name}), max({name})" for name in COLUMNS if name != "st"]
+    calls += [
+        "l0_sketch_agg(u, n, 0.2)",
+        "count(i, s)",
+        "count_sketch_agg(s, few) FILTER (WHERE b)",
+    ]
+    query = (
+        f"SELECT {key}, {', '.join(calls)} FROM source WHERE n > 0 OR s LIKE '%1%' GROUP BY {key}"
+    )
+    query = query.replace(", max(f)", "")  # which may be either zero
+    assert run(spark, query, "true") == run(spark, query, "false")
+
+
+@pytest.mark.short
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        (
+            "SELECT approx_distinct_fm(id), sum(size(map_filter(m, (k, v) -> v IS NULL))) FROM t",
+            (100, 50),
+        ),
+        ("SELECT approx_distinct_fm(id) FILTER (WHERE exists(arr, x -> x IS NULL)) FROM t", 50),
+        ("SELECT approx_distinct_fm(id) FROM t WHERE b != 0 AND id / b BETWEEN 1 AND 20", 40),
+        ("SELECT approx_distinct_fm(id) FROM t WHERE nullif(b, 0) > 0 AND 4 div b > 1", 40),
+        (
+            "SELECT approx_distinct_fm(id), count(*) FILTER (WHERE b != 0 AND 8 / b > 2 AND 8 / b < 8) FROM t",
+            (100, 40),
+        ),
+        ("SELECT (SELECT approx_distinct_fm(id) FROM t WHERE b = o.id) FROM range(7, 8) o", 0),
+        (
+            "SELECT count(DISTINCT id), count(DISTINCT b), approx_distinct_fm(id) FROM t WHERE id < 0",
+            (0, 0, 0),
+        ),
+    ],
+)
+def test_nested_nulls_guards_and_no_rows(spark, small, query, expected):
+    for enabled in "true", "false":
+        with settings(spark, {OPERATOR: enabled, "spark.sql.ansi.enabled": "true"}):
+            assert one(spark, query.replace("FROM t", f"FROM {small}")) == expected
 
 
 @pytest.mark.parametrize("key", ["i", "big", "s", "i, s"])
@@ -177,7 +163,7 @@ def test_it_reads_batches_and_reports_its_work(spark, source):
 
 def test_a_mistyped_setting_is_named(spark):
     with (
-        settings(spark, {ENABLED: "maybe"}),
+        settings(spark, {OPERATOR: "maybe"}),
         pytest.raises(Exception, match="must be true or false"),
     ):
         one(spark, "SELECT approx_distinct_fm(id) FROM range(3)")

@@ -4,6 +4,7 @@ import json
 
 import pytest
 from pyspark.errors import AnalysisException
+from pyspark.sql import Observation
 from pyspark.sql import functions as F
 from scipy import stats
 
@@ -206,6 +207,33 @@ def test_weights(either):
             one(either, f"SELECT {call} FROM range(2)")
 
 
+@pytest.mark.short
+def test_a_bare_null_is_an_argument_not_given(either):
+    calls = "approx_f2(x, NULL, NULL, NULL, NULL), approx_heavy_hitters(x, 1, NULL, NULL)[0].count"
+    calls += ", size(approx_sample(x, NULL, NULL, NULL)), approx_f2(x, CAST(NULL AS INT))"
+    rows = "(SELECT id % 5 AS x FROM range(100))"
+    assert one(either, f"SELECT {calls} FROM {rows}") == (2000, 20, 100, 0)
+    with active(either):
+        columns = functions.approx_f2("x", F.lit(None)), functions.approx_fk("x", seed=None)
+        assert either.sql(f"SELECT * FROM {rows}").agg(*columns).first() == (2000, 2000)
+
+
+@pytest.mark.short
+def test_a_sketch_as_an_observed_metric(spark):
+    seen, calls = Observation(), [functions.approx_distinct_fm("id").alias("n")]
+    calls.append(F.size(functions.approx_sample("id", 2)).alias("drawn"))
+    assert len(spark.range(3).observe(seen, *calls).collect()) == 3
+    assert seen.get == {"n": 3, "drawn": 2}
+
+
+def test_heavy_hitters_end_with_a_null_item_where_deletions_may_hide_some(spark):
+    sketch = sk.CountSketch(track=100).add_batch(range(5003))
+    sketch.add_batch(range(5000), [-1] * 5000)
+    *rows, last = one(spark, f"SELECT sketch_heavy_hitters({literal(sketch)})")
+    assert {row.item for row in rows} <= {"5000", "5001", "5002"}
+    assert last.item is None and last.upper >= 1
+
+
 def test_named_arguments(either, spark):
     if either is not spark and SPARK_VERSION < (4, 0):
         pytest.skip("Python UDFs take named arguments from Spark 4")
@@ -228,7 +256,6 @@ def test_named_arguments(either, spark):
         ("approx_distinct_fm(id, 1e-9)", "rsd must be at least 0.000634"),
         ("approx_distinct_fm(id, id)", "rsd must be a constant"),
         ("approx_distinct_fm(id, 'x')", "rsd must be a number, not the STRING 'x'"),
-        ("approx_distinct_fm(id, NULL)", "rsd must be a number, not NULL"),
         ("approx_distinct_fm(id, double('NaN'))", "rsd must be a number, not NaN"),
         (
             "approx_distinct_fm(id, rds => 0.1)",

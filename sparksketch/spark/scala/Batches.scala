@@ -33,7 +33,7 @@ private[sparksketch] object Batches {
     case _ => None
   }
 
-  private def cannotFail(condition: Expression): Boolean = condition match {
+  def cannotFail(condition: Expression): Boolean = condition match {
     case _: Attribute | _: Literal | _: And | _: Or | _: Not | _: IsNull | _: IsNotNull |
         _: BinaryComparison | _: In | _: InSet | _: StartsWith | _: EndsWith | _: Contains =>
       condition.children.forall(cannotFail)

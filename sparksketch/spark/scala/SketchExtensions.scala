@@ -9,6 +9,7 @@ class SketchExtensions extends (SparkSessionExtensions => Unit) {
   override def apply(extensions: SparkSessionExtensions): Unit = {
     injectFunctions(extensions)
     extensions.injectOptimizerRule(_ => GiveSamplesTheirKeys)
+    extensions.injectOptimizerRule(_ => KeepGuardsInFilters)
     extensions.injectPlannerStrategy(new PartialSketchStrategy(_))
   }
 
