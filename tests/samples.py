@@ -4,6 +4,7 @@ import datetime as dt
 import zlib
 from decimal import Decimal
 
+import pandas as pd
 import pyarrow as pa
 
 import sparksketch as sk
@@ -21,6 +22,13 @@ EVERY_TYPE = [
 
 _FEW, _MANY = list(range(-1, 3)), [n * n % 1009 for n in range(3000)]
 _SIGNED = [n % 5 - 1 for n in range(3000)]
+
+
+def _shard(index):
+    return sk.AmsMoment(2, 2, 1, seed=1, shard=(index, 3))
+
+
+_IN_SHARD_0 = next(n for n in range(99) if _shard(0).shard_of(n) == 0)
 
 SAMPLES = {
     "fm-empty": lambda: sk.FlajoletMartin(),
@@ -41,9 +49,11 @@ SAMPLES = {
     "count-tracking": lambda: sk.CountSketch(16, 3, track=4).add_batch(_MANY, _SIGNED),
     "frequent-exact": lambda: sk.MisraGries(30).add_batch(EVERY_TYPE),
     "frequent-cut": lambda: sk.MisraGries(3, 8).add_batch(_MANY).add_batch([4] * 500),
+    "frequent-period": lambda: sk.MisraGries().add(pd.Period("2024-03")),
     "majority": lambda: sk.Majority().add_batch(list("abacada")),
     "ams-exact": lambda: sk.AmsMoment(3, 4, 3, seed=1).add_batch(_FEW),
     "ams-sampled": lambda: sk.AmsMoment(3, 4, 3, seed=1).add_batch(_MANY),
+    "ams-vacant": lambda: _shard(1).merge(_shard(0).add(_IN_SHARD_0)),
     "moments-exact": lambda: sk.Moments().add_batch(_FEW * 2),
     "moments-cut": lambda: sk.Moments(1.5, 16).add_batch(_MANY[:400]),
     "sample-empty": lambda: sk.Reservoir(),

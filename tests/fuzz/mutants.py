@@ -5,7 +5,6 @@ import struct
 from collections import Counter
 
 import numpy as np
-import pandas as pd
 
 import sparksketch as sk
 from sparksketch.codec import Kind, Writer, open_frame, seal_frame, start_frame
@@ -37,14 +36,12 @@ def originals():
     vars(rich).update(
         some=np.ma.array([1, 2], mask=[0, 1]), inner=sk.BottomK().add(1), all=EVERY_TYPE
     )
-    odd = [pd.Period("2024-03"), {(1, 2): {3: 4}}, np.datetime64(2**62, "us")]
-    shards = sk.AmsMoment(2, 2, 1, 1, (0, 3)).merge(sk.AmsMoment(2, 2, 1, 1, (1, 3)))
+    odd = [{(1, 2): {3: 4}}, np.datetime64(2**62, "us")]
     stored = [make().to_bytes() for make in SAMPLES.values()]
     more = [
         rich,
         sk.MisraGries().add_batch(odd),
         sk.FlajoletMartin(0.1).add_batch(range(40)),
-        shards.add(next(n for n in range(99) if shards.shard_of(n) == 0)),
         sk.Merged(),
         sk.Merged(sk.Merged(Stats())).add(sk.Merged(Stats()).add(rich.to_bytes()).to_bytes()),
         *(sk.Merged(sk.from_bytes(data)).add(data) for data in stored[::5]),

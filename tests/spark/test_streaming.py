@@ -1,6 +1,11 @@
 import json
+import shutil
 
+import pytest
 from pyspark.sql import functions as F
+
+from tests.spark.helpers import SPARK_VERSION, settings
+from tests.test_codec import GOLDEN
 
 
 def test_windowed_aggregates_go_on_from_a_checkpoint(spark, tmp_path):
@@ -41,3 +46,37 @@ def test_windowed_aggregates_go_on_from_a_checkpoint(spark, tmp_path):
     assert run(2, [(5, 3), (6, 4), (600, 9)]) == (4, 2, 10, 6)
     assert run(3, [(7, 5), (601, 8)]) == (4, 2, 10, 6)  # the first window has closed
     assert latest[600][0] == 2
+
+
+def count_on(spark, checkpoint, batches):
+    """Ten rows a trigger, counting from 0. Returns the row for each of two groups."""
+    rows = spark.readStream.format("rate-micro-batch").option("rowsPerBatch", 10).load()
+    calls = (
+        "approx_distinct_fm",
+        "approx_distinct_bottomk",
+        "approx_f2",
+        "approx_fk",
+        "approx_sample",
+    )
+    calls = [F.expr(f"{name}(value)") for name in (*calls, "approx_heavy_hitters")]
+    found = {}
+    with settings(spark, {"spark.sql.shuffle.partitions": "1"}):
+        for _ in range(batches):
+            query = (
+                rows.groupBy(F.expr("value % 2"))
+                .agg(*calls, F.count("*"))
+                .writeStream.outputMode("complete")
+                .option("checkpointLocation", str(checkpoint))
+                .foreachBatch(lambda frame, _: found.update({r[0]: r[1:] for r in frame.collect()}))
+            )
+            query.trigger(once=True).start().awaitTermination()
+    return found
+
+
+@pytest.mark.skipif(SPARK_VERSION < (4, 3), reason="Spark 4.3 wrote it")
+def test_a_released_checkpoint_resumes(spark, tmp_path):
+    """It was written by `count_on(spark, folder, 1)`."""
+    shutil.copytree(GOLDEN / "checkpoint", tmp_path / "checkpoint")
+    *counts, drawn, top, rows = count_on(spark, tmp_path / "checkpoint", 1)[1]
+    assert (counts, rows) == ([10] * 4, 10)
+    assert sorted(drawn) == sorted(h.item for h in top) == list(range(1, 20, 2))

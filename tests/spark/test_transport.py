@@ -29,7 +29,6 @@ HARD = [
     ["true", "false"],
     ["array(9007199254740992, NULL)", "array(9007199254740993, NULL)"],
     [f"named_struct('m', map('{key}', 1), 't', TIMESTAMP'2300-11-03 06:30:00Z')" for key in "ab"],
-    ["map(array(1), 2)"],
 ]
 #: Only an Arrow UDF can be given these.
 NESTED = [
@@ -39,6 +38,7 @@ NESTED = [
         for n in (1, 2)
     ],
     [f"array({FAR})"],
+    ["map(array(1), 2)"],
 ]
 
 
