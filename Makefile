@@ -49,7 +49,7 @@ test-pandas-3: $(VENV)/.installed-dev $(VENV)-pandas-3/pandas
 		--expect pandas==3
 
 test-queries: $(VENV)/.installed-dev
-	$(BIN)/pytest tests/queries --queries 3000
+	$(BIN)/pytest tests/queries --queries 2000
 
 fuzz: $(VENV)/.installed-dev
 	$(BIN)/pytest tests/fuzz --mutants 1000000

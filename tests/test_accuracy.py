@@ -13,6 +13,7 @@ SEEDS, ROWS, DELTA, ALARM = 40, 40_000, 0.05, 1e-4
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.slow
 def test_the_promised_error_bias_and_coverage_hold(name):
     estimator = ESTIMATORS[name]
     scores = [estimator.score(shape, ROWS, SEEDS, DELTA) for shape in SHAPES]

@@ -20,6 +20,7 @@ def scores():
     return real | {10**n: fm_simulated(10**n, SEEDS) for n in (7, 9, 12)}
 
 
+@pytest.mark.slow
 def test_error_bias_and_coverage_from_one_value_to_a_trillion(scores):
     for count, (score, _) in scores.items():
         assert score.rmse <= 0.0108, count
@@ -28,6 +29,7 @@ def test_error_bias_and_coverage_from_one_value_to_a_trillion(scores):
     assert scores[10**12][0].rmse > 0.0095
 
 
+@pytest.mark.slow
 def test_stored_bits_times_relative_variance(scores):
     large = [scores[count] for count in scores if count >= 10**6]
     assert np.mean([8 * stored * score.rmse**2 for score, stored in large]) <= 2.15

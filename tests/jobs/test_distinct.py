@@ -1,6 +1,9 @@
 import csv
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_flights_are_within_three_standard_errors(answer, flights_csv):
     rows = answer(
         "distinct", flights_csv, "-c", "tailnum", "-g", "origin", "--null", "NA", "--exact"

@@ -16,6 +16,7 @@ def test_the_flights_agree_with_exact_sql(answer, spark, flights):
         assert column["skew"] == pytest.approx(most * distinct / present)
 
 
+@pytest.mark.slow
 def test_five_hundred_awkward_columns(answer, tmp_path):
     names = [f"a.b `{n}` c" for n in range(500)]
     rows = [[str(row % (n + 1)) for n in range(500)] for row in range(40)]

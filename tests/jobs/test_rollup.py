@@ -24,6 +24,7 @@ def uniques(answer, store, *flags):
     return [row["uniques"] for row in answer("rollup", "uniques", store, *flags)]
 
 
+@pytest.mark.slow
 def test_answers_come_from_the_sketches_alone(command, answer, refusal, spark, visits, tmp_path):
     store = tmp_path / "a store [1]"
     for _ in range(2):

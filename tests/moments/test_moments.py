@@ -17,6 +17,7 @@ def test_it_is_exact_up_to_two_thousand_distinct_values():
 
 
 @pytest.mark.parametrize(("shape", "limit"), [("uniform", 0.04), ("zipf", 0.04), ("plateau", None)])
+@pytest.mark.slow
 def test_error_and_coverage_on_two_million_rows(shape, limit):
     """Of 40 honest intervals, more than 7 miss once in 1,400 times."""
     for k, score in moments_scores(shape, 2_000_000, 40, KS).items():

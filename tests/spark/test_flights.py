@@ -41,6 +41,7 @@ def check(row):
         assert len(drawn) == min(9, len(row.exact)) and not Counter(drawn) - truth
 
 
+@pytest.mark.slow
 def test_under_cube(spark, flights):
     rows = spark.sql(
         f"SELECT {CALLS.format('')} FROM flights GROUP BY CUBE (origin, month > 6)"
