@@ -34,12 +34,18 @@ class Buffered:
         self.pending: list[Any] = []
 
     def append(self, element: Any) -> None:
-        size = _OBJECT_BYTES if type(element) is int else _size(element)
-        self.pending.append(element)
+        pending, kind = self.pending, type(element)
+        pending.append(element)
+        if kind is int:  # booked 64 at a time, since booking costs more than the sketch does
+            if len(pending) & 63:
+                return
+            size = 64 * _OBJECT_BYTES
+        else:
+            size = _OBJECT_BYTES + len(element) if kind is str else _size(element)
         self._bytes += size
         budget = self._budget
         budget.held += size
-        if len(self.pending) >= BUFFER_ROWS or (
+        if len(pending) >= BUFFER_ROWS or (
             budget.held > BUFFER_BYTES and self._bytes > _LEAST_BYTES
         ):
             self.flush()
