@@ -11,6 +11,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 export SPARK_LOCAL_IP := 127.0.0.1
 
 .PHONY: demo test lint test-python test-spark test-slow test-versions test-queries fuzz bench accuracy java
+.PHONY: test-slow-rest test-slow-clusters test-pandas-3
 
 demo: $(VENV)/.installed
 	SPARK_CONF_DIR=conf $(BIN)/spark-submit jobs/distinct_count.py
@@ -35,10 +36,17 @@ lint: $(VENV)/.installed-dev
 
 # Long statistical runs, clusters, a Connect server, spark-submit, small heaps and fresh installations.
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -m slow
+	@$(MAKE) --no-print-directory -j2 test-slow-rest test-slow-clusters
+
+test-slow-rest:
+	$(BIN)/pytest -m slow --ignore tests/deployment/test_spark.py
+
+test-slow-clusters:
+	$(BIN)/pytest -m slow tests/deployment/test_spark.py
 
 # Another Spark or pandas goes in a folder of its own, which comes first on the path.
-test-versions: $(SPARK_VERSIONS:%=test-spark-%) test-pandas-3
+test-versions: $(VENV)/.installed-dev
+	@$(MAKE) --no-print-directory -j2 $(SPARK_VERSIONS:%=test-spark-%) test-pandas-3
 
 test-spark-%: $(VENV)/.installed-dev $(VENV)-spark-%/pyspark
 	PYTHONPATH=$(abspath $(VENV)-spark-$*) $(BIN)/python -m tests.lint_scala

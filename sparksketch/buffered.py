@@ -72,6 +72,12 @@ class Buffered:
     def __reduce__(self) -> tuple[Any, ...]:
         return Buffered, (self.flush(), self._weighted, self._budget)
 
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """For a pickle of the slots themselves, which a runner's checkpoint may hold."""
+        slots = state[1]
+        Buffered.__init__(self, slots["sketch"], slots["_weighted"], Budget())
+        self.extend(slots["pending"])
+
 
 def as_pair(element: Any) -> Any:
     if not isinstance(element, tuple | list) or len(element) != 2:

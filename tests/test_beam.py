@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import pytest
@@ -5,6 +6,7 @@ import pytest
 import sparksketch as sk
 from tests.custom import Stats
 from tests.engines import ROWS, SKETCHES, check, values_of
+from tests.test_codec import GOLDEN
 
 beam = pytest.importorskip("apache_beam")
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner  # noqa: E402
@@ -141,3 +143,10 @@ def test_stored_sketches_of_a_class_that_travels_by_value():
 
     merge = beam.CombineGlobally(SketchCombineFn(sk.Merged(Travelling())))
     assert run([Travelling().add(n).to_bytes() for n in (1, 3)], merge) == [(2, 1, 3)]
+
+
+def test_a_released_accumulator_goes_on():
+    """Pickled with 1 in its sketch and 2 still waiting."""
+    fn, stored = SketchCombineFn(sk.BottomK()), (GOLDEN / "accumulator.pickle").read_bytes()
+    accumulator = fn.add_input(pickle.loads(stored), 3)
+    assert fn.extract_output(pickle.loads(pickle.dumps(accumulator))) == 3

@@ -21,6 +21,7 @@ def run(tmp_path):
 
     def succeed(*command, status=0, **variables):
         environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+        environment["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=200m"
         done = subprocess.run(
             list(map(str, command)),
             cwd=tmp_path,

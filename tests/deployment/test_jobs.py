@@ -15,6 +15,7 @@ def submit(run):
     def job(name, *arguments):
         done = run("spark-submit", ROOT / "jobs" / name, *arguments)
         assert " INFO " not in done.stderr
+        assert ("sparksketch: wrote" in done.stderr) == ("--html" in arguments)
         return json.loads(done.stdout) if "--json" in arguments else done.stdout
 
     return job

@@ -115,3 +115,13 @@ def test_a_released_store_still_opens_and_takes_new_days(command, answer, visits
     assert (
         answer("rollup", "retention", store, "2025-01-06", "2025-01-07")["retained"]["value"] == 5
     )
+
+
+def test_a_retention_that_no_sampled_key_supports_is_unknown(command, answer, spark, tmp_path):
+    days = "SELECT date_add(DATE'2025-01-01', int(id > 0)) at, id user, 1 page FROM range(900000)"
+    spark.sql(days).createOrReplaceTempView("lopsided")
+    assert command("rollup", "update", tmp_path, "lopsided", *UPDATE).status == 0
+    periods = "rollup", "retention", tmp_path, "2025-01-01", "2025-01-02"
+    report = answer(*periods)
+    assert report["retention"] == {"value": None, "lower": 0, "upper": 1}
+    assert report["retained"]["upper"] == 1 and "unknown" in command(*periods).out

@@ -1,5 +1,8 @@
 """Values that are hard to get to Python and back count as they do in the JVM, on every engine."""
 
+import re
+from pathlib import Path
+
 import pytest
 from pyspark.sql import functions as F
 
@@ -11,6 +14,7 @@ from tests.spark.helpers import active, one, over, settings
 
 pytestmark = pytest.mark.short
 
+MANUAL = Path(__file__).parents[2] / "docs" / "functions.md"
 FAR = "timestamp_micros(253402300800000000)"  # the year 10000
 BAD_TEXT = [f"CAST(X'{data}' AS STRING)" for data in ("FE", "FF", "EFBFBD")]
 HARD = [
@@ -103,9 +107,9 @@ def test_two_ungrouped_aggregates_in_one_query(spark):
     """Spark's rule for merging them fails on any Python aggregate, so the manual turns it off."""
     parts = [aggregate(spark.range(n), n=(sk.BottomK(), "id")) for n in (5, 7)]
     assert sorted(parts[0].union(parts[1]).collect()) == [(5,), (7,)]
-    rule = "org.apache.spark.sql.execution.planmerging.MergeSubplans"
+    rules = ",".join(re.findall(r"org\.apache\S+MergeSubplans", MANUAL.read_text()))
     query = " UNION ALL ".join(f"SELECT approx_distinct_hll(id) FROM range({n})" for n in (5, 7))
-    with settings(spark, {"spark.sql.optimizer.excludedRules": rule}):
+    with settings(spark, {"spark.sql.optimizer.excludedRules": rules}):
         assert sorted(spark.sql(query).collect()) == [(5,), (7,)]
 
 
