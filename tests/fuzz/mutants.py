@@ -62,7 +62,7 @@ def _mutate(data, chance, sources):
     if data[3] == Kind.Custom and chance.random() < 0.6:
         try:
             return _mutate_attributes(data, chance, sources)
-        except (ValueError, TypeError, AttributeError, IndexError):
+        except (ValueError, TypeError, AttributeError, LookupError):
             pass  # an earlier mutation has made it unreadable
     body = bytearray(data[:-4])
     at = chance.randrange(3, len(body) if chance.random() < 0.5 else min(len(body), 24))
