@@ -173,6 +173,6 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
   }
 }
 
-private object GroupIndex {
+private[sparksketch] object GroupIndex {
   private final val SmallBits = 18
 }
