@@ -11,7 +11,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 export SPARK_LOCAL_IP := 127.0.0.1
 
 .PHONY: demo test lint test-python test-spark test-slow test-versions test-queries fuzz bench accuracy java
-.PHONY: test-slow-rest test-slow-clusters test-pandas-3
+.PHONY: test-files test-slow-rest test-slow-clusters test-pandas-3
 
 demo: $(VENV)/.installed
 	SPARK_CONF_DIR=conf $(BIN)/spark-submit jobs/distinct_count.py
@@ -58,6 +58,9 @@ test-pandas-3: $(VENV)/.installed-dev $(VENV)-pandas-3/pandas
 
 test-queries: $(VENV)/.installed-dev
 	$(BIN)/pytest tests/queries --queries 2000
+
+test-files: $(VENV)/.installed-dev
+	$(BIN)/pytest -m slow tests/files/test_round_trips.py --tables 300
 
 fuzz: $(VENV)/.installed-dev
 	$(BIN)/pytest tests/fuzz --mutants 1000000

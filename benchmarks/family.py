@@ -8,8 +8,8 @@ from pyspark.sql import functions as F
 import sparksketch as sk
 from benchmarks.tables import query, session
 from benchmarks.timing import RESULTS, print_row, race, start_table
-from sparksketch.jobs.profile import profile
 from sparksketch.spark import aggregate
+from sparksketch.tables.profile import profile
 
 _TOP = 1000
 
@@ -121,11 +121,10 @@ def run_profile() -> None:
         table.select(*names).orderBy(F.rand(0)).limit(5).collect()
 
     start_table("profile, seconds", "ours", "peer", "our time", "theirs", "speed-up")
-    columns = {name: F.col(name) for name in names}
     _compare(
         "profile, 4 columns",
         "the same, exactly",
-        lambda: profile(table, columns, 10, 5, 0),
+        lambda: profile(table, names, notify=print),
         exactly,
         1,
     )

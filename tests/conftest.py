@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sparksketch
+from tests.commands import answer, command, job_settings, read, refusal  # noqa: F401
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
@@ -34,6 +35,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--mutants", type=int, default=6000, help="how many damaged sketches to decode"
     )
+    parser.addoption("--tables", type=int, default=40, help="how many random tables a writer saves")
     parser.addoption("--expect", metavar="NAME==VERSION", help="stop unless this one is imported")
 
 

@@ -248,6 +248,11 @@ class CountSketch(Builtin):
         return sketch
 
 
+def frequency_of_hash(sketch: CountSketch, hashed: int) -> int:
+    """`frequency`, for a value of which only the hash is known."""
+    return sketch._frequency(hashed)
+
+
 def _checked_reach(reach: int) -> int:
     if reach > INT64_MAX:
         raise InputError(f"a counter would reach {reach}, which does not fit 64 bits")

@@ -145,3 +145,17 @@ class MisraGries(FrequentItems):
         sketch = cls(reader.unsigned(), reader.unsigned(), seed)
         sketch._summary.read(reader)
         return sketch
+
+
+def counters_held(sketch: FrequentItems) -> int:
+    return len(sketch._summary.entries()[0])
+
+
+def counters_by_hash(sketch: FrequentItems) -> dict[int, HeavyHitter]:
+    """Every value held. Hashes match across sketches where items may not, as under a collation."""
+    summary = sketch._summary
+    keys, seen, upper = (column.tolist() for column in summary.entries())
+    return {
+        key: HeavyHitter(decode_item(summary.item(key)), n, n, most)
+        for key, n, most in zip(keys, seen, upper, strict=True)
+    }

@@ -32,6 +32,20 @@ def install(spark: Any) -> None:
     loader.loadClass(EXTENSION).newInstance().install(session)
 
 
+def create(spark: Any, name: str, *arguments: Any) -> Any:
+    """An object of one of the core's classes, which Py4J's own class loader cannot see."""
+    loader = spark._jsparkSession.sharedState().jarClassLoader()
+    if loader.getResource(name.replace(".", "/") + ".class") is None:
+        raise SketchError(
+            f"the session's sparksketch jar has no {name}; it is from an earlier release, "
+            "so build it again with `sparksketch jar`"
+        )
+    values = spark.sparkContext._gateway.new_array(spark._jvm.Object, len(arguments))
+    for n, argument in enumerate(arguments):
+        values[n] = argument
+    return loader.loadClass(name).getConstructors()[0].newInstance(values)
+
+
 def _application_loader(jvm: Any, loader: Any) -> Any:
     """The outermost loader that takes jars, where `--jars` puts them.
 

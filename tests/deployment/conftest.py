@@ -19,7 +19,7 @@ PROGRAMS = Path(__file__).parent / "programs"
 def run(tmp_path):
     """Runs a command in a scratch folder, and returns its output once it has succeeded."""
 
-    def succeed(*command, status=0, **variables):
+    def succeed(*command, status=0, stdin=None, **variables):
         environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
         environment["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=200m"
         done = subprocess.run(
@@ -27,10 +27,11 @@ def run(tmp_path):
             cwd=tmp_path,
             env=environment | {name: str(value) for name, value in variables.items()},
             capture_output=True,
+            input=stdin,
             text=True,
             timeout=900,
         )
-        assert done.returncode == status, done.stdout[-3000:] + done.stderr[-6000:]
+        assert status in (None, done.returncode), done.stdout[-3000:] + done.stderr[-6000:]
         return done
 
     return succeed

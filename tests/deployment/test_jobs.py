@@ -1,9 +1,12 @@
 """Every job through spark-submit, on the flights, against exact SQL."""
 
 import json
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from sparksketch.spark.jar import spark_home
 from tests.deployment.conftest import ROOT
 from tests.spark.helpers import one
 
@@ -97,3 +100,34 @@ def test_a_failure_is_one_line_and_status_one(run):
         == "sparksketch: error: there is no file or table 'nowhere.csv'"
     )
     assert len(done.stderr.splitlines()) <= 4  # the JVM's own greeting
+
+
+def test_standard_input_under_spark_submit(run):
+    done = run("spark-submit", ROOT / "jobs" / "profile_table.py", "-", "--json", stdin="a\nx\ny\n")
+    assert json.loads(done.stdout)["columns"][0]["distinct"] == 2
+
+
+def test_executors_with_no_python_read_the_files_and_count_what_they_skip(run, tmp_path):
+    (tmp_path / "in").mkdir()
+    for n in range(4):
+        (tmp_path / "in" / f"{n}.json").write_text(f'{{"a": {n}}}\n?\n')
+    cluster = "--master", "local-cluster[2,1,1024]", "--conf", "spark.pyspark.python=false"
+    cluster += "--conf", f"spark.pyspark.driver.python={sys.executable}"
+    job = ROOT / "jobs" / "profile_table.py", "in", "--json", "--bad-rows", "skip"
+    done = run("spark-submit", *cluster, *job, SPARK_HOME=spark_home(), SPARK_SCALA_VERSION="2.13")
+    assert json.loads(done.stdout)["rows"] == 4 and "skipped malformed rows: 4" in done.stderr
+
+
+def test_two_processes_never_mix_their_keys_in_a_new_store(run, spark, tmp_path):
+    (tmp_path / "in.csv").write_text("a,b\nx,y\n")
+
+    def update(key, day):
+        arguments = "store", "in.csv", "--key", key, "--day", day
+        return run("sparksketch", "rollup", "update", *arguments, status=None)
+
+    with ThreadPoolExecutor(2) as pool:
+        runs = dict(zip("ab", pool.map(update, "ab", ["2025-01-01", "2025-01-02"]), strict=True))
+    (stored,) = spark.read.parquet(str(tmp_path / "store")).collect()
+    assert runs.pop(stored.key_column).returncode == 0
+    (loser,) = runs.values()
+    assert loser.returncode == 1 and f"key column is '{stored.key_column}'" in loser.stderr

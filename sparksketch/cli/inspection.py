@@ -1,0 +1,113 @@
+"""Describe a stored sketch. Needs no Java."""
+
+import argparse
+import base64
+import contextlib
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+import sparksketch as sk
+from sparksketch.cli import flags as shared
+from sparksketch.cli import text
+from sparksketch.codec import MAGIC
+from sparksketch.errors import InputError
+from sparksketch.files.wording import suggestion
+from sparksketch.stored import describe
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", help="the sketch's bytes, raw, in hex or in base64; a Parquet file; or - for stdin")
+    add(
+        "--limit",
+        type=shared.positive,
+        default=10,
+        help="most Parquet rows, and items (default: 10)",
+    )
+    shared.add_json_flag(parser)
+
+
+def run(flags: argparse.Namespace) -> None:
+    content = _content(flags.file)
+    if content.startswith(b"PAR1"):
+        facts = [
+            place | _facts(data, flags.limit) for place, data in _in_parquet(content, flags.limit)
+        ]
+        if not facts:
+            raise InputError(f"{flags.file} has no column of stored sketches")
+    else:
+        facts = [_facts(_decoded(content), flags.limit)]
+    if flags.json:
+        text.print_json(facts if content.startswith(b"PAR1") else facts[0])
+    else:
+        print("\n\n".join(map(_lines, facts)))
+
+
+def _content(name: str) -> bytes:
+    path = Path(name)
+    if name == "-":
+        return sys.stdin.buffer.read()
+    if path.is_dir():
+        raise InputError(f"{name} is a folder; name one file in it")
+    if not path.exists():
+        siblings = map(str, path.parent.iterdir()) if path.parent.is_dir() else ()
+        raise InputError(f"there is no file {name!r}{suggestion(name, siblings)}")
+    return path.read_bytes()
+
+
+def _decoded(content: bytes) -> bytes:
+    if content.startswith(MAGIC):
+        return content
+    with contextlib.suppress(ValueError):
+        written = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+        # As `show`, JSON, PostgreSQL and SQL literals write bytes.
+        written = re.sub(r"""(?i)^[bx]?['"]|['"]$""", "", "".join(written.split()).strip("[];,"))
+        if written.startswith("U0"):
+            return base64.b64decode(written.replace("\\n", "") + "==", "-_")
+        return bytes.fromhex(re.sub(r"(?i)\\+x|0x|[:,-]", "", written))
+    return content
+
+
+def _in_parquet(content: bytes, limit: int) -> list[tuple[dict[str, Any], bytes]]:
+    try:
+        batch = next(pq.ParquetFile(pa.BufferReader(content)).iter_batches(limit), None)
+    except pa.ArrowException as error:
+        raise InputError(f"the Parquet file cannot be read: {error}") from None
+    return [
+        ({"row": n, "column": name}, value)
+        for n, row in enumerate(batch.to_pylist() if batch else [])
+        for name, value in row.items()
+        if isinstance(value, bytes) and value.startswith(MAGIC)
+    ]
+
+
+def _facts(data: bytes, limit: int) -> dict[str, Any]:
+    facts, sketch = describe(data), sk.from_bytes(data)
+    if isinstance(sketch, sk.MisraGries):
+        facts["top"] = sketch.heavy_hitters(min(limit, sketch.capacity))
+    elif isinstance(sketch, sk.Majority):
+        facts["majority"] = sketch.finish()
+    elif isinstance(sketch, sk.Reservoir):
+        facts["sample"] = sketch.finish()[:limit]
+    return facts
+
+
+def _lines(facts: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        value = value._asdict() if hasattr(value, "_asdict") else value
+        if isinstance(value, dict):
+            return ", ".join(
+                f"{name} {text.cell(text.label(part))}" for name, part in value.items()
+            )
+        if isinstance(value, list):
+            return ("\n" + " " * 16).join(map(shown, value))
+        return text.cell(text.label(value))
+
+    return "\n".join(f"{name.replace('_', ' '):<16}{shown(value)}" for name, value in facts.items())

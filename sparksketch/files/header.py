@@ -1,0 +1,138 @@
+"""Tells a CSV file's header from its titles and its data, by the kinds of value below it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from sparksketch.errors import InputError
+from sparksketch.files.options import Notify
+from sparksketch.files.records import Record, usual_width
+
+COMMON_MARKERS = ("NA", "N/A", "NULL", "null", "\\N", "#N/A", "n/a", "NaN")
+_KINDS = re.compile(  # of value that nobody names a column with, as a rule
+    r"(?P<number>[-+]?(\d+([.,]\d*)*|\.\d+)([eE][-+]?\d+)?)"
+    r"|(?P<date>\d{1,4}[-/]\d\d?[-/]\d{1,4}([ T]\d.*)?)"
+    r"|(?P<truth>(?i:true|false))|(?P<address>[^@\s]+@[^@\s]+\.\w+|https?://\S+)"
+    r"|(?P<id>(?i:[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}))"
+)
+
+
+def _kind(cell: str) -> str | None:
+    if not (cell := cell.strip()) or cell in COMMON_MARKERS:
+        return None
+    found = _KINDS.fullmatch(cell)
+    return str(found.lastgroup) if found else "text"
+
+
+def _column_kind(rows: Sequence[Record], n: int) -> str:
+    kinds = Counter(filter(None, (_kind(row.cells[n]) for row in rows[:50] if n < len(row.cells))))
+    kind, count = kinds.most_common(1)[0] if kinds else ("text", 0)
+    return kind if count >= 0.8 * kinds.total() else "text"
+
+
+def like_a_header(rows: Sequence[Record]) -> bool:
+    """Whether the first row stands out: a word, say, above a column of numbers."""
+    below = (_column_kind(rows[1:], n) for n in range(len(rows[0].cells)))
+    return any(
+        column != "text" and _kind(cell) not in (None, column)
+        for cell, column in zip(rows[0].cells, below, strict=True)
+    )
+
+
+def like_data(rows: Sequence[Record]) -> bool:
+    return _has_values(rows[0]) and not like_a_header(rows)
+
+
+def _has_values(row: Record) -> bool:
+    return any(_kind(cell) not in (None, "text") for cell in row.cells)
+
+
+def _numbers_its_columns(row: Record) -> bool:
+    """With years, with 0, 1, 2 as pandas does, or with another run of three or more."""
+    typed = [cell.strip() for cell in row.cells if _kind(cell) not in (None, "text")]
+    if not all(re.fullmatch(r"0|[1-9]\d{0,3}", cell) for cell in typed):
+        return False
+    numbers = list(map(int, typed))
+    in_a_run = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    all_from_zero = numbers[0] == 0 and len(numbers) == row.filled
+    years = all(1900 <= number <= 2100 for number in numbers) and len(numbers) > 1
+    return years or (in_a_run and (all_from_zero or len(numbers) > 2))
+
+
+def is_padded(row: Record) -> bool:
+    return len(row.cells) > 1 and all(cell[:1] == " " for cell in row.cells[1:])
+
+
+def below_titles(rows: list[Record], path: str, remark: Notify) -> int:
+    """The position of the first row that is not a title: one cell, above rows that fill several."""
+    several = 2 * sum(row.filled > 1 for row in rows) >= len(rows)
+    at = next(
+        n for n, r in enumerate(rows) if not several or r.filled > 1 or not r.cells[0].strip()
+    )
+    if at and len(rows[0].cells) == len(rows[at].cells) and like_data(rows[at:]):
+        return 0  # a header with one name, or a first row with one value
+    first, rest, rival = rows[at], rows[at + 1 :], None
+    if at and like_data(rows[at:]) and not _numbers_its_columns(first):
+        rival = rows[at - 1]
+    elif rest and len(first.cells) >= len(rest[0].cells) and not _has_values(rest[0]):
+        names_below = like_a_header(rest) and rest[0].filled == len(rest[0].cells) > 1
+        sentence = is_padded(first) and not is_padded(rest[0])
+        apart = rest[0].first_line > first.last_line + 1 and rest[1:2] and _adjoin(*rest[:2])
+        if names_below and (sentence or apart):
+            return at + 1
+        if rest[0].filled > first.filled + 1:
+            rival = rest[0]
+        elif sentence or like_a_header(rest):
+            remark(
+                f"took line {first.first_line} for the header, and line {rest[0].first_line} for "
+                f"data; if the first is a title, pass --skip-rows {first.last_line}"
+            )
+    if rival:
+        raise InputError(
+            f"{path}: cannot tell whether the header is line {first.first_line} or "
+            f"{rival.first_line}; give the number of lines above it with --skip-rows"
+        )
+    return at
+
+
+def _adjoin(row: Record, following: Record) -> bool:
+    return following.first_line == row.last_line + 1
+
+
+def check_is_header(rows: list[Record], path: str, remark: Notify) -> None:
+    """Stops if the first row looks like data, and says so if it merely might be."""
+    first, line = rows[0], rows[0].first_line
+    if like_data(rows) and not _numbers_its_columns(first):
+        raise InputError(
+            f"{path}: line {line} looks like data, not names; "
+            "pass --no-header if it is a row, or --header if it is the header"
+        )
+    recurs = any(
+        cell and cell == above
+        for row in rows[1:]
+        if row.cells != first.cells
+        for cell, above in zip(row.cells, first.cells, strict=False)
+    )
+    if like_data(rows) or (recurs and not like_a_header(rows)):
+        remark(f"took line {line} for the header; if it is a row, pass --no-header")
+
+
+def column_names(header: Record | None, body: list[Record], path: str) -> list[str | None]:
+    """None for a column with no name and no values, which a delimiter at each line's end makes."""
+    width = usual_width(body)[0]
+    if header is None:
+        return [f"_c{n}" for n in range(width)]
+    cells = [cell.strip() for cell in header.cells]
+    used = {n for row in body if len(row.cells) <= max(width, len(cells)) for n in _used(row)}
+    if len(cells) < width and max(used, default=0) >= len(cells) > 1:
+        raise InputError(
+            f"{path}: line {header.first_line} has {len(cells)} fields, but most rows have {width}. "
+            f"If it is a title, pass --skip-rows {header.last_line}; if it is the header, mend it"
+        )
+    if max(used, default=0) < len(cells):
+        cells += [""] * (width - len(cells))
+    return [cell or (f"_c{n}" if n in used else None) for n, cell in enumerate(cells)]
+
+
+def _used(row: Record) -> list[int]:
+    return [n for n, cell in enumerate(row.cells) if cell]

@@ -1,0 +1,32 @@
+"""How to read a source, and how a reader speaks to the user."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+FORMATS = ("parquet", "orc", "json", "csv", "tsv", "table")
+#: The delimiter of a file that has one column. Unicode keeps it out of all text.
+NO_DELIMITER = "\uffff"
+
+#: Takes a note: something that the user should know, and that does not stop the work.
+Notify = Callable[[str], None]
+BadRows = Literal["fail", "skip", "keep"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None means that it is worked out from each file."""
+
+    format: str | None = None
+    nulls: tuple[str, ...] = ()
+    bad_rows: BadRows = "fail"
+    hidden_files: bool = False
+    ignore_table_log: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    escape: str | None = None
+    quotes: Literal["on", "off"] | None = None
+    skip_rows: int | None = None
+    header: bool | None = None
+    blank_rows: Literal["skip", "keep"] | None = None
+    single_line: bool = False

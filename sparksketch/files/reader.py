@@ -1,0 +1,104 @@
+"""From a source and its options to a DataFrame."""
+
+import posixpath
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksketch.errors import InputError
+from sparksketch.files import catalog, globs
+from sparksketch.files.columnar import read_columnar
+from sparksketch.files.columns import Request, by_position
+from sparksketch.files.delimited import scan_delimited
+from sparksketch.files.json_text import scan_json
+from sparksketch.files.listing import Listing, list_source
+from sparksketch.files.options import Notify, ReadOptions
+from sparksketch.files.storage import Storage, within
+from sparksketch.files.wording import shown, suggestion
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    frame: DataFrame
+    #: None for a catalog table.
+    listing: Listing | None
+    #: Gives the counts of rows that were skipped or mended. Call it once the rows have been read.
+    notes: Callable[[], list[str]] = list
+
+    def check_apart(self, target: str) -> None:
+        """Refuses a place to write that is inside this source, or holds any of it."""
+        storage, listing = Storage(self.frame.sparkSession), self.listing
+        places = listing.places if listing else catalog.locations(self.frame)
+        links = [file.path for file in listing.files if file.is_link] if listing else []
+        names = {storage.absolute(target), storage.resolved(target)}
+        read = {name for place in places + links for name in (place, storage.resolved(place))}
+        if any(within(place, name) for place in read for name in names):
+            raise InputError(f"{shown(target)} holds the input, so nothing is written there")
+        pattern = listing and listing.pattern
+        if any(within(name, place) for place in read for name in names) or (
+            pattern and any(globs.covers(pattern, name) for name in names)
+        ):
+            raise InputError(
+                f"{shown(target)} is inside the input {self.name}, and would be read with it next time; "
+                "write somewhere else"
+            )
+
+
+def read_source(
+    spark: Any, source: str, options: ReadOptions, columns: Sequence[str] | None, notify: Notify
+) -> Source:
+    """A file, folder, glob or catalog table. Columns that are not among `columns` may be left out."""
+    if not source:
+        raise InputError("the name of the input is empty")
+    storage, request = Storage(spark), Request(source, columns)
+    listing = None if options.format == "table" else list_source(storage, source, options, notify)
+    notes: Callable[[], list[str]] = list
+    if listing is None:
+        frame = _read_table(storage, source)
+        request.among(frame.columns)
+    elif listing.format in ("parquet", "orc"):
+        frame = read_columnar(storage, listing, request, notify)
+    else:
+        scanner = scan_delimited if listing.format == "csv" else scan_json
+        scan, fields = scanner(storage, listing, request, options, notify)
+        frame, notes = _without_twin_folders(scan.frame(fields), listing), scan.notes
+    return Source(source, _without_markers(frame, options.nulls), listing, notes)
+
+
+def _read_table(storage: Storage, name: str) -> DataFrame:
+    if (table := catalog.find_table(storage.spark, name)) is not None:
+        return table
+    folder = posixpath.dirname(name.rstrip("/"))
+    known = [posixpath.join(folder, child) for child in storage.children(folder or ".")]
+    known += catalog.tables_beside(storage.spark, name)
+    raise InputError(f"there is no file or table {name!r}{suggestion(name, known)}")
+
+
+def _without_twin_folders(frame: DataFrame, listing: Listing) -> DataFrame:
+    """A file's own column outranks a folder of its name, which fills in where JSON lacks the key."""
+    names, own = frame.columns, len(frame.columns) - len(listing.folder_columns)
+    at = {name.lower(): n for n, name in enumerate(names[:own])}
+    twins = {n: at[name.lower()] for n, name in enumerate(names[own:], own) if name.lower() in at}
+    if not twins:
+        return frame
+    frame, columns = by_position(frame)
+    for folder, n in twins.items() if listing.format == "json" else ():
+        columns[n] = F.coalesce(columns[n].cast("string"), columns[folder])
+    return frame.select(*(columns[n].alias(name) for n, name in enumerate(names) if n not in twins))
+
+
+def _without_markers(frame: DataFrame, markers: Sequence[str]) -> DataFrame:
+    if not markers:
+        return frame
+    texts = [F.lit(marker.encode(errors="surrogateescape")).cast("string") for marker in markers]
+    numbered, columns = by_position(frame)
+    cleared = (
+        F.when(~column.isin(*texts), column) if isinstance(field.dataType, T.StringType) else column
+        for column, field in zip(columns, frame.schema, strict=True)
+    )
+    return numbered.select(*cleared).toDF(*frame.columns)

@@ -1,0 +1,133 @@
+"""Files wherever Spark can reach them, through Hadoop.
+
+Nothing here renames a folder or reads a folder's time, because object stores do the one a file at
+a time and make the other up. See "Storage" in docs/input-and-output.md.
+"""
+
+import contextlib
+import functools
+import json
+import os
+import re
+import stat
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from sparksketch.errors import InputError
+from sparksketch.files.wording import shown
+from sparksketch.spark import native
+
+
+class File(NamedTuple):
+    path: str
+    size: int
+    changed: float
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def is_link(self) -> bool:
+        """Whether it is reached through a symbolic link."""
+        return is_local(self.path) and os.path.realpath(shown(self.path)) != shown(self.path)
+
+
+def within(path: str, folder: str) -> bool:
+    """Whether `path` is `folder`, or lies below it."""
+    return f"{path}/".startswith(folder.rstrip("/") + "/")
+
+
+def is_local(absolute: str) -> bool:
+    return absolute.startswith("file:")
+
+
+class Storage:
+    def __init__(self, spark: Any) -> None:
+        self.spark, self._hadoop = spark, spark._jvm.org.apache.hadoop.fs
+        self._conf = spark._jsparkSession.sessionState().newHadoopConf()
+
+    @functools.cached_property
+    def jvm(self) -> Any:
+        """The readers in FileAccess.scala."""
+        session = self.spark._jsparkSession
+        return native.create(self.spark, "sparksketch.files.FileAccess", session, self._conf)
+
+    def absolute(self, path: str) -> str:
+        system, place = self._locate(path)
+        return system.makeQualified(place).toString()
+
+    def resolved(self, path: str) -> str:
+        """Absolute, and with symbolic links followed, so that one place has one name."""
+        path = self.absolute(path)
+        return "file:" + os.path.realpath(shown(path)) if is_local(path) else path
+
+    def exists(self, path: str) -> bool:
+        system, place = self._locate(path)
+        return system.exists(place)
+
+    def is_folder(self, path: str) -> bool:
+        system, place = self._locate(path)
+        return system.isDirectory(place)
+
+    def children(self, folder: str) -> list[str]:
+        """The names in it; none if there is no such folder."""
+        system, place = self._locate(folder)
+        if not system.isDirectory(place):
+            return []
+        if is_local(folder := self.absolute(folder)):
+            return sorted(os.listdir(shown(folder)))
+        return sorted(entry.getPath().getName() for entry in system.listStatus(place))
+
+    def files(self, path: str) -> list[File]:
+        """Every file at or below `path`, hidden or not; none if nothing is there."""
+        path = self.absolute(path)
+        if is_local(path):  # where Hadoop passes over broken links, and starts a process a file
+            return sorted(_local_files(shown(path), ()))
+        found = json.loads(self.jvm.list(path)) if self.exists(path) else []
+        return sorted(File(*entry) for entry in found)
+
+    def head(self, path: str, size: int) -> tuple[bytes, bool]:
+        """The first bytes of a file's content, and whether it is compressed."""
+        answer = bytes(self.jvm.head(path, size))
+        return answer[1:], answer[0] == 1
+
+    def touch(self, path: str) -> None:
+        system, place = self._locate(path)
+        system.create(place).close()
+
+    def copy(self, source: str, target: str) -> None:
+        (origin, file), (system, place) = self._locate(source), self._locate(target)
+        if not self._hadoop.FileUtil.copy(origin, file, system, place, False, self._conf):
+            raise OSError(f"could not copy {shown(source)} to {shown(target)}")
+
+    def move(self, source: str, target: str) -> None:
+        """One file, to a name that is free. On every store it appears there whole or not at all."""
+        system, place = self._locate(target)
+        system.mkdirs(place.getParent())
+        if not system.rename(self._locate(source)[1], place):
+            raise OSError(f"could not move {shown(source)} to {shown(target)}")
+
+    def delete(self, path: str) -> None:
+        system, place = self._locate(path)
+        if not system.delete(place, True) and system.exists(place):
+            raise OSError(f"could not delete {shown(path)}")
+
+    def _locate(self, path: str) -> tuple[Any, Any]:
+        has_scheme = re.match(r"[A-Za-z][\w+.-]*:/", path)  # a colon may also be part of a name
+        place = self._hadoop.Path(path) if has_scheme else self._hadoop.Path(None, None, path)
+        return place.getFileSystem(self._conf), place
+
+
+def _local_files(path: str, above: tuple[tuple[int, int], ...]) -> Iterator[File]:
+    """A broken link, a socket or a pipe is listed as an empty file."""
+    with contextlib.suppress(FileNotFoundError):  # it went while its folder was listed
+        found = os.stat(path) if os.path.exists(path) else os.lstat(path)
+        identity = found.st_dev, found.st_ino
+        if not stat.S_ISDIR(found.st_mode):
+            yield File(f"file:{path}", found.st_size * stat.S_ISREG(found.st_mode), found.st_mtime)
+        elif identity in above:
+            raise InputError(f"{path} is a link to a folder above it")
+        else:
+            for name in os.listdir(path):
+                yield from _local_files(os.path.join(path, name), (*above, identity))

@@ -1,0 +1,73 @@
+"""Folders in which a log, and not the listing, says which files hold the table."""
+
+import posixpath
+import re
+from urllib.parse import unquote
+
+from sparksketch.errors import InputError
+from sparksketch.files.options import Notify
+from sparksketch.files.storage import File, Storage, within
+from sparksketch.files.wording import shown, some
+
+_LOGS = {
+    "_delta_log": "Delta",
+    ".hoodie": "Hudi",
+    "metadata": "Iceberg",
+    "_spark_metadata": "stream",
+}
+_IN_A_LOG = re.compile(
+    r"(.*?)/(?:(_delta_log|\.hoodie|_spark_metadata)/|(metadata)/[^/]*metadata\.json(\.gz)?$)"
+)
+
+
+def find_logs(storage: Storage, listed: list[File], places: list[str]) -> dict[str, str]:
+    """The kind of each such folder that is among the files listed, or above the places named."""
+    found = [_IN_A_LOG.match(file.path) for file in listed]
+    logs = {match[1]: _LOGS[match[2] or match[3]] for match in found if match}
+    for folder in sorted({above for place in places for above in _ancestors(place)}):
+        for name, kind in _LOGS.items():
+            if _is_log(storage, f"{folder}/{name}"):
+                logs[folder] = kind
+    return logs
+
+
+def current_files(
+    storage: Storage, files: list[File], logs: dict[str, str], notify: Notify
+) -> list[File]:
+    """Those that a stream has committed. A table format's log takes a library of its own to read."""
+    for folder, kind in logs.items():
+        if not (inside := [file for file in files if within(file.path, folder)]):
+            continue
+        if kind != "stream":
+            raise InputError(
+                f"{shown(folder)} is a table in {kind} format, whose files include deleted rows; "
+                "name it as a catalog table, or pass --ignore-table-log to count those too"
+            )
+        escaped = re.sub(r"([\\*?\[\]{}])", r"\\\1", folder)
+        sink = storage.spark.read.format("binaryFile").load(escaped)
+        committed = {unquote(uri).rpartition("/")[2] for uri in sink.inputFiles()}
+        if stray := {file.path for file in inside if file.name not in committed}:
+            notify(
+                f"left out {some(sorted(stray))}, which the stream's log does not list; "
+                "see --ignore-table-log"
+            )
+            files = [file for file in files if file.path not in stray]
+    return files
+
+
+def _ancestors(place: str) -> list[str]:
+    root = re.match(r"[^/]*(//[^/]*)?", place)
+    folders = [place]
+    while root and len(folders[-1]) > root.end():
+        folders.append(folders[-1].rpartition("/")[0])
+    return folders[1:]
+
+
+def _is_log(storage: Storage, folder: str) -> bool:
+    try:
+        names = storage.children(folder)
+    except Exception:  # the user may have no rights above their own data
+        return False
+    if posixpath.basename(folder) == "metadata":
+        return any(_IN_A_LOG.match(f"{folder}/{name}") for name in names)
+    return bool(names)

@@ -1,0 +1,22 @@
+"""Phrases that messages share."""
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+
+
+def shown(path: str) -> str:
+    return re.sub(r"^file:/+", "/", path)
+
+
+def some(paths: Sequence[str]) -> str:
+    """The first of these files, and how many more there are."""
+    more = len(paths) - 1
+    return shown(paths[0]) + (f" and {more:,} more file{'s' * (more > 1)}" if more else "")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of an error message that offers the nearest name, if any is near."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    near = difflib.get_close_matches(name.lower(), by_lower, 1, 0.5)
+    return f"; did you mean {by_lower[near[0]]!r}?" if near else ""

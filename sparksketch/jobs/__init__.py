@@ -1,1 +1,0 @@
-"""The commands of `sparksketch`. Their flags are public; these modules are not."""

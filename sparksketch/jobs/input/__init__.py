@@ -1,1 +1,0 @@
-"""The one reader that all jobs share."""

@@ -1,0 +1,125 @@
+package sparksketch.files
+
+import java.io.Closeable
+
+import org.apache.hadoop.conf.Configuration
+import org.apache.spark.unsafe.types.UTF8String
+
+/** The rows of one piece of a text file. */
+trait Rows extends Closeable {
+
+  /** Sets the next row's values in `row`, which starts as nulls. False after the last row. */
+  def fill(row: Array[Any]): Boolean
+}
+
+/** A CSV file's rows, in the dialect that files/dialect.py found. Each line is accounted for. */
+final class DelimitedRows(piece: Piece, conf: Configuration, tally: Tally) extends Rows {
+  private val delimiter = piece.text("delimiter").head
+  private val quotes = piece.text("quotes")
+  private val header = Json.strings(piece.fields.get("header")).toSeq
+  // For each cell, where it goes in the row; -1 if it is not wanted, and -2 if it must be empty.
+  private val slots = Json.items(piece.fields.get("slots")).map(_.intValue)
+  private val fewest = slots.lastIndexWhere(_ != -2) + 1
+  private val keepsBlanks = piece.flag("keep_blank_rows")
+  private val lines = new Lines(piece, conf, tally)
+  private val splitter = new Splitter(lines, delimiter, piece.flag("padded"), piece.flag("single_line"))
+  private val cells = splitter.cells
+  private var escapes = piece.text("escapes") // two, while the file has not shown which it uses
+  private var quotesLineBreaks = piece.flag("quotes_line_breaks")
+  private var last = (0L, "") // the line and first cell of the last row
+
+  if (piece.start == 0) for (_ <- 0 until piece.fields.get("lines_above").intValue) lines.next()
+
+  override def fill(row: Array[Any]): Boolean = {
+    var line = lines.next()
+    while (line != null && !isRow(line, lines.number)) line = lines.next()
+    if (line != null) last = (lines.number, cells.head)
+    else if (piece.end == Long.MaxValue && slots.length > 1 && last._2.matches("(?i)\\s*(grand )?(totals?|sum)\\W*"))
+      tally.count("total", piece, last._1)
+    var n = if (line == null) 0 else slots.length.min(cells.length)
+    while (n > 0) {
+      n -= 1
+      if (slots(n) >= 0 && cells(n).nonEmpty) row(slots(n)) = UTF8String.fromString(cells(n))
+    }
+    line != null
+  }
+
+  private def isRow(line: String, number: Long): Boolean = split(line) match {
+    case Some(fault) =>
+      splitter.plain(line)
+      val mend = "mend the quote, set --escape, pass --quotes off if quotes are ordinary characters"
+      tally.malformed(piece, number, s"$fault: ${excerpt(line)}", mend)
+    case None if cells.forall(_.forall(char => char == ' ' || char == '\t' || char == 0x1a)) =>
+      isBlankRow(line, number)
+    case None if !fits =>
+      val cause = s"the row has ${cells.length} fields, not $fewest: ${excerpt(line)}"
+      if (2 * splitter.continued.count(fields(_) == fewest) > splitter.continued.length) {
+        lines.putBack(splitter.continued) // they are rows, between two stray quotes
+        splitter.plain(line)
+      }
+      val mend = if (fewest == 1) "pass --delimiter none if it is one value" else "mend it"
+      tally.malformed(piece, number, cause, mend)
+    case None if repeatsHeader =>
+      tally.count("header", piece, number)
+      false
+    case None =>
+      if (splitter.continued.nonEmpty && quotes == "auto") checkLineBreaks(number)
+      true
+  }
+
+  private def split(line: String): Option[String] =
+    if (quotes == "off" || line.indexOf('"'.toInt) < 0) {
+      splitter.plain(line)
+      None
+    } else splitter.quoted(line, escapes.head).filterNot { _ =>
+      val mended = escapes.length > 1 && splitter.quoted(line, escapes.last).isEmpty
+      if (mended) escapes = escapes.tail
+      mended
+    }
+
+  private def isBlankRow(line: String, number: Long): Boolean =
+    if (line.startsWith("\u001a") || (slots.length > 1 && line.forall(_ == '\r'))) false
+    else if (keepsBlanks && (fits || slots.length == 1)) {
+      if (line.forall(_ == '\r')) tally.count("empty", piece, number)
+      true
+    } else {
+      tally.count("blank", piece, number)
+      false
+    }
+
+  private def fits: Boolean = {
+    var (n, fine) = (0, cells.length >= fewest && cells.length <= slots.length)
+    while (fine && n < cells.length) {
+      fine = slots(n) != -2 || cells(n).isEmpty
+      n += 1
+    }
+    fine
+  }
+
+  private def repeatsHeader: Boolean =
+    header.length > 1 && cells.head == header.head && cells.startsWith(header)
+
+  /** Two stray quotes in one column make a value of the rows between them, and break no rule. */
+  private def checkLineBreaks(number: Long): Unit =
+    if (!cells.indices.exists(holdsRows)) quotesLineBreaks = true
+    else if (quotesLineBreaks || fewest == 1) tally.count("row_like", piece, number)
+    else throw new Refusal(
+      s"${piece.place(number)}: a quoted value runs to line ${lines.number}, over lines that look " +
+        "like rows; pass --quotes off if they are rows, or --quotes on if they are one value")
+
+  private def holdsRows(cell: Int): Boolean = {
+    val parts = cells(cell).split("\n", -1)
+    val widths = parts.indices.collect {
+      case 0 => fields(parts.head) + cell
+      case n if n == parts.length - 1 => fields(parts.last) + cells.length - cell - 1
+      case n if parts(n).nonEmpty => fields(parts(n))
+    }
+    parts.length > 1 && 10 * widths.count(_ != cells.length) < widths.length
+  }
+
+  private def fields(line: String): Int = line.count(_ == delimiter) + 1
+
+  private def excerpt(line: String): String = line.stripSuffix("\r").take(80)
+
+  override def close(): Unit = lines.close()
+}

@@ -1,0 +1,96 @@
+package sparksketch.files
+
+import java.io.{ByteArrayOutputStream, FileNotFoundException}
+
+import scala.collection.mutable
+
+import com.fasterxml.jackson.databind.JsonNode
+import org.apache.hadoop.conf.Configuration
+import org.apache.hadoop.fs.{FileStatus, Path}
+import org.apache.spark.sql.SparkSession
+import org.apache.spark.sql.execution.datasources.HadoopFsRelation
+import org.apache.spark.sql.execution.datasources.orc.OrcFileFormat
+import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat
+import org.apache.spark.sql.types.{DataType, StringType, StructField, StructType}
+import org.apache.spark.util.SerializableConfiguration
+
+/** What sparksketch.files calls on the driver. A list of files is `[[path, size, folders], ...]`. */
+final class FileAccess(spark: SparkSession, conf: Configuration) {
+  private val listed = mutable.HashMap.empty[String, FileStatus] // with where their blocks are
+
+  /** The path, size and time of every file at or below `name`. An object store lists them flat. */
+  def list(name: String): String = list(new Path(name), attempts = 5)
+
+  private def list(path: Path, attempts: Int): String =
+    try {
+      val (found, files) = (path.getFileSystem(conf).listFiles(path, true), Json.mapper.createArrayNode())
+      while (found.hasNext) {
+        val file = found.next()
+        listed(file.getPath.toString) = file
+        files.addArray().add(file.getPath.toString).add(file.getLen).add(file.getModificationTime / 1e3)
+      }
+      files.toString
+    } catch { // a folder went while it was listed
+      case _: FileNotFoundException if attempts > 1 => list(path, attempts - 1)
+    }
+
+  /** A byte that says whether the file is packed, and then up to `size` bytes of its content. */
+  def head(name: String, size: Int): Array[Byte] = {
+    val (content, packed) = Opening.open(name, conf)
+    val answer = new ByteArrayOutputStream
+    answer.write(if (packed) 1 else 0)
+    try answer.write(Opening.reading(name)(content.readNBytes(size))) finally content.close()
+    answer.toByteArray
+  }
+
+  def scan(plan: String, badRows: String): TextScan = new TextScan(spark.sparkContext, conf, plan, badRows)
+
+  /** A line for each file, equal for those of one schema. */
+  def fingerprints(format: String, files: String): String = {
+    val names = entries(files).map(_.get(0).textValue)
+    val (context, hadoop) = (spark.sparkContext, confFor(names))
+    if (names.length <= 16) names.map(Footers.fingerprint(format, _, hadoop)).mkString("\n")
+    else {
+      val shared = context.broadcast(new SerializableConfiguration(hadoop))
+      val tasks = context.parallelize(names, context.defaultParallelism)
+      tasks.map(Footers.fingerprint(format, _, shared.value.value)).collect().mkString("\n")
+    }
+  }
+
+  def parquetColumns(name: String): String =
+    Footers.parquetColumns(name, confFor(Seq(name)), spark.sessionState.conf)
+
+  def orcNames(name: String): String = Footers.orcNames(name, confFor(Seq(name)))
+
+  def orcSchema(name: String): String = Opening.reading(name) {
+    val file = new FileStatus(0, false, 0, 0, 0, new Path(name))
+    new OrcFileFormat().inferSchema(spark, options(Seq(name)), Seq(file)).fold(new StructType)(identity).json
+  }
+
+  /** Spark's own scan of Parquet or ORC files: `schema`'s columns, and then `folders` more. */
+  def relation(format: String, files: String, schema: String, folders: Int): HadoopFsRelation = {
+    val known = entries(files).map { entry =>
+      val name = entry.get(0).textValue
+      val status = listed.getOrElse(name, new FileStatus(entry.get(1).asLong, false, 0, 0, 0, new Path(name)))
+      (status, Json.strings(entry.get(2)).toList)
+    }
+    val folderSchema = StructType((0 until folders).map(n => StructField(s"_sparksketch_folder$n", StringType)))
+    val columns = DataType.fromJson(schema).asInstanceOf[StructType]
+    val reader = if (format == "orc") new OrcFileFormat else new ParquetFileFormat
+    val settings = options(known.map(_._1.getPath.toString))
+    HadoopFsRelation(new KnownFiles(known, folderSchema), folderSchema, columns, None, reader, settings)(spark)
+  }
+
+  private def entries(files: String): List[JsonNode] = Json.items(Json.parse(files)).toList
+
+  /** What `Opening.system` does, for readers that open files themselves. */
+  private def options(names: Seq[String]): Map[String, String] =
+    if (!names.exists(_.matches("file:.*:[^/]*"))) Map.empty
+    else Map("fs.file.impl" -> "org.apache.hadoop.fs.RawLocalFileSystem", "fs.file.impl.disable.cache" -> "true")
+
+  private def confFor(names: Seq[String]): Configuration = {
+    val changed = new Configuration(conf)
+    for ((key, value) <- options(names)) changed.set(key, value)
+    changed
+  }
+}

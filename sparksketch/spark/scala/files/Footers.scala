@@ -1,0 +1,90 @@
+package sparksketch.files
+
+import scala.util.Try
+
+import org.apache.hadoop.conf.Configuration
+import org.apache.hadoop.fs.Path
+import org.apache.orc.{OrcFile, Reader}
+import org.apache.parquet.HadoopReadOptions
+import org.apache.parquet.format.converter.ParquetMetadataConverter.SKIP_ROW_GROUPS
+import org.apache.parquet.hadoop.ParquetFileReader
+import org.apache.parquet.hadoop.metadata.FileMetaData
+import org.apache.parquet.hadoop.util.HadoopInputFile
+import org.apache.parquet.schema.{MessageType, PrimitiveType, Type}
+import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter
+import org.apache.spark.sql.internal.SQLConf
+import org.apache.spark.sql.types.{DataType, StructType}
+
+/** The schemas in Parquet and ORC files, a column at a time, where Spark takes all or nothing. */
+object Footers {
+  private val SparkSchema = "org.apache.spark.sql.parquet.row.metadata"
+  private val Convertible = "TIMESTAMP\\(NANOS.*|TIME\\(.*|UUID"
+
+  /** Equal for files of one schema. */
+  def fingerprint(format: String, name: String, conf: Configuration): String = Opening.reading(name) {
+    val path = new Path(name)
+    val schema = if (format == "orc") orc(path, conf)(r => s"${r.getSchema}${orcNames(r)}") else {
+      val about = footer(path, conf)
+      s"${about.getSchema}${about.getKeyValueMetaData.get(SparkSchema)}"
+    }
+    java.util.UUID.nameUUIDFromBytes(schema.getBytes("UTF-8")).toString
+  }
+
+  /** A Parquet file's columns: each one's name, its Spark type or null, and its leaves' annotations.
+    *
+    * Annotations are given only for a column that Spark refuses. Its type is then that of the bare
+    * numbers and bytes, which files/columnar.py converts.
+    */
+  def parquetColumns(name: String, conf: Configuration, sql: SQLConf): String = {
+    val about = Opening.reading(name)(footer(new Path(name), conf))
+    val written = Try(DataType.fromJson(about.getKeyValueMetaData.get(SparkSchema)).asInstanceOf[StructType])
+    val converter = new ParquetToSparkSchemaConverter(sql)
+    def typeOf(field: Type) = Try(converter.convert(new MessageType("row", field)).head.dataType)
+
+    val columns = Json.mapper.createArrayNode()
+    for (field <- children(about.getSchema)) {
+      val direct = written.map(_(field.getName).dataType).orElse(typeOf(field))
+      val column = columns.addArray().add(field.getName)
+      column.add(direct.orElse(typeOf(bare(field))).map(_.json).getOrElse(null: String))
+      val annotations = column.addArray()
+      if (direct.isFailure) leaves(field).foreach(leaf => annotations.add(annotation(leaf)))
+    }
+    columns.toString
+  }
+
+  /** An ORC file's columns' names. Its schema has them cut short at a backtick. */
+  def orcNames(name: String, conf: Configuration): String = orc(new Path(name), conf)(orcNames)
+
+  private def orcNames(reader: Reader): String = {
+    val (root, names) = (reader.getFileTail.getFooter.getTypes(0), Json.mapper.createArrayNode())
+    for (n <- 0 until root.getFieldNamesCount) names.add(root.getFieldNames(n))
+    names.toString
+  }
+
+  private def orc[T](path: Path, conf: Configuration)(read: Reader => T): T = {
+    val reader = OrcFile.createReader(path, OrcFile.readerOptions(conf))
+    try read(reader) finally reader.close()
+  }
+
+  private def footer(path: Path, conf: Configuration): FileMetaData = {
+    val options = HadoopReadOptions.builder(conf, path).withMetadataFilter(SKIP_ROW_GROUPS).build()
+    val reader = ParquetFileReader.open(HadoopInputFile.fromPath(path, conf), options)
+    try reader.getFooter.getFileMetaData finally reader.close()
+  }
+
+  private def children(group: Type): Seq[Type] =
+    (0 until group.asGroupType.getFieldCount).map(n => group.asGroupType.getType(n))
+
+  private def leaves(field: Type): Seq[Type] =
+    if (field.isPrimitive) Seq(field) else children(field).flatMap(leaves)
+
+  private def annotation(leaf: Type): String = Option(leaf.getLogicalTypeAnnotation).fold("")(_.toString)
+
+  private def bare(field: Type): Type =
+    if (!field.isPrimitive) field.asGroupType.withNewFields(children(field).map(bare): _*)
+    else if (!annotation(field).matches(Convertible)) field
+    else {
+      val leaf = field.asPrimitiveType
+      new PrimitiveType(leaf.getRepetition, leaf.getPrimitiveTypeName, leaf.getTypeLength, leaf.getName)
+    }
+}

@@ -1,0 +1,138 @@
+package sparksketch.files
+
+import java.io.{Closeable, StringWriter}
+
+import scala.collection.mutable
+
+import com.fasterxml.jackson.core._
+import com.fasterxml.jackson.core.json.JsonReadFeature
+import org.apache.hadoop.conf.Configuration
+
+/** A parsed value is one of these, a String, a Boolean or null. */
+object JsonValue {
+  final class Numeral(val text: String, val whole: Boolean)
+  final class Items(val values: mutable.ArrayBuffer[Any])
+  final class Fields(val values: mutable.LinkedHashMap[String, Any])
+
+  val factory: JsonFactory = new JsonFactoryBuilder()
+    .enable(JsonReadFeature.ALLOW_NON_NUMERIC_NUMBERS, JsonReadFeature.ALLOW_SINGLE_QUOTES)
+    .disable(JsonFactory.Feature.INTERN_FIELD_NAMES)
+    .streamReadConstraints(StreamReadConstraints.builder().maxStringLength(Int.MaxValue).build())
+    .build()
+
+  /** A string as it is, and anything else as JSON. */
+  def text(value: Any): String = value match {
+    case string: String => string
+    case _ =>
+      val written = new StringWriter
+      val out = factory.createGenerator(written)
+      write(value, out)
+      out.close()
+      written.toString
+  }
+
+  private def write(value: Any, out: JsonGenerator): Unit = value match {
+    case string: String => out.writeString(string)
+    case truth: Boolean => out.writeBoolean(truth)
+    case number: Numeral => out.writeNumber(number.text)
+    case items: Items =>
+      out.writeStartArray()
+      items.values.foreach(write(_, out))
+      out.writeEndArray()
+    case fields: Fields =>
+      out.writeStartObject()
+      for ((name, part) <- fields.values) {
+        out.writeFieldName(name)
+        write(part, out)
+      }
+      out.writeEndObject()
+    case _ => out.writeNull()
+  }
+}
+
+/** The objects of a JSON piece, which may stand alone, side by side or in arrays.
+  *
+  * Where each line is whole JSON, reading can go on after a bad one. In a document it cannot.
+  * A key that is repeated is a fault only within a column that is `wanted`.
+  */
+final class JsonObjects(piece: Piece, conf: Configuration, tally: Tally, wanted: String => Boolean)
+    extends Closeable {
+  import JsonValue._
+
+  private val lines = if (piece.flag("document")) None else Some(new Lines(piece, conf, tally))
+  private var parser = if (lines.isEmpty) factory.createParser(new Decoded(piece, conf, tally)) else null
+  private var line = ""
+  private var repeated: Option[String] = None
+
+  /** Null after the last. */
+  @annotation.tailrec
+  def next(): Fields = {
+    if (parser == null) {
+      line = lines.map(_.next()).orNull
+      if (line == null) return null
+      parser = factory.createParser(line.stripSuffix("\u001a"))
+    }
+    val found = try step() catch { case error: JsonProcessingException => broken(error) }
+    if (found != null) found else next()
+  }
+
+  private def step(): Fields = parser.nextToken() match {
+    case null =>
+      endParser()
+      null
+    case JsonToken.START_ARRAY if parser.getParsingContext.getParent.inRoot => null
+    case JsonToken.END_ARRAY => null
+    case _ =>
+      val number = lineNumber
+      repeated = None
+      value(null) match {
+        case row: Fields =>
+          val cause = repeated.map(key => s"an object has the key '$key' twice")
+          if (cause.forall(tally.malformed(piece, number, _))) row else null
+        case other => unreadable(number, s"a row is not a JSON object: ${text(other).take(80)}")
+      }
+  }
+
+  private def broken(error: JsonProcessingException): Fields = {
+    val why = error.getOriginalMessage.replaceFirst("(?s)(: | \\(start| in | within).*", "")
+    if (lines.isEmpty) throw new Refusal(
+      s"${piece.place(parser.currentLocation.getLineNr.toLong)}: the JSON is broken ($why); mend it")
+    endParser()
+    unreadable(lineNumber, s"the line is not a JSON object ($why): ${line.stripSuffix("\r").take(80)}")
+  }
+
+  private def unreadable(number: Long, cause: String): Fields =
+    if (tally.malformed(piece, number, cause)) new Fields(mutable.LinkedHashMap.empty) else null
+
+  private def lineNumber: Long = lines.fold(parser.currentTokenLocation.getLineNr.toLong)(_.number)
+
+  private def value(column: String): Any = parser.currentToken match {
+    case JsonToken.START_OBJECT =>
+      val fields = mutable.LinkedHashMap.empty[String, Any]
+      while (parser.nextToken() == JsonToken.FIELD_NAME) {
+        val key = parser.currentName
+        val within = if (column == null) key else column
+        parser.nextToken()
+        if (fields.put(key, value(within)).nonEmpty && wanted(within)) repeated = Some(key)
+      }
+      new Fields(fields)
+    case JsonToken.START_ARRAY =>
+      val items = new mutable.ArrayBuffer[Any]
+      while (parser.nextToken() != JsonToken.END_ARRAY) items += value(column)
+      new Items(items)
+    case JsonToken.VALUE_STRING => parser.getText
+    case JsonToken.VALUE_NULL => null
+    case token if token.isBoolean => parser.getBooleanValue
+    case token => new Numeral(parser.getText, token == JsonToken.VALUE_NUMBER_INT)
+  }
+
+  private def endParser(): Unit = if (parser != null) {
+    parser.close()
+    parser = null
+  }
+
+  override def close(): Unit = {
+    endParser()
+    lines.foreach(_.close())
+  }
+}

@@ -1,0 +1,58 @@
+package sparksketch.files
+
+import scala.collection.mutable
+
+import com.fasterxml.jackson.databind.{JsonNode, ObjectMapper}
+
+/** Why a file is not read. The brackets let Python find the message inside Spark's own text. */
+final class Refusal(message: String)
+    extends RuntimeException(s"<sparksketch>$message</sparksketch>")
+
+/** Python and the readers speak JSON, so that a million files are one call. */
+object Json {
+  val mapper = new ObjectMapper()
+
+  def parse(text: String): JsonNode = mapper.readTree(text)
+
+  def items(array: JsonNode): Array[JsonNode] = Array.tabulate(array.size)(n => array.get(n))
+
+  def strings(array: JsonNode): Array[String] = items(array).map(_.textValue)
+}
+
+/** A text file, or those of its lines that start after byte `start` and no later than `end`. */
+final class Piece(val fields: JsonNode) {
+  val path: String = text("path")
+  val start: Long = fields.path("start").asLong(0)
+  val end: Long = fields.path("end").asLong(Long.MaxValue)
+
+  def text(name: String): String = fields.get(name).textValue
+
+  def flag(name: String): Boolean = fields.get(name).booleanValue
+
+  def place(line: Long): String =
+    s"${Opening.shown(path)}, line $line" + (if (start > 0) s" after byte $start" else "")
+}
+
+/** The rows that one task did not take as they stood: how many of each kind, and the first. */
+final class Tally(badRows: String) {
+  private val counts = mutable.LinkedHashMap.empty[String, (Long, String)]
+
+  def count(kind: String, piece: Piece, line: Long): Unit = {
+    val (before, first) = counts.getOrElse(kind, (0L, piece.place(line)))
+    counts(kind) = (before + 1, first)
+  }
+
+  /** Stops, or counts the row and says whether to keep it. */
+  def malformed(piece: Piece, line: Long, cause: String, mend: String = "mend it"): Boolean = {
+    if (badRows == "fail")
+      throw new Refusal(s"${piece.place(line)}: $cause; $mend, or pass --bad-rows skip or keep")
+    count(badRows, piece, line)
+    badRows == "keep"
+  }
+
+  def json(task: Int): String = {
+    val kinds = Json.mapper.createArrayNode()
+    for ((kind, (count, first)) <- counts) kinds.addArray().add(kind).add(count).add(first)
+    s"[$task, $kinds]"
+  }
+}

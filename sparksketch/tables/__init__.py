@@ -1,0 +1,1 @@
+"""What the jobs compute: DataFrames and typed arguments in, results out. Not public."""

@@ -1,0 +1,106 @@
+"""The day of each row, in the session's time zone, from a date, a time, text or a number."""
+
+import re
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksketch.errors import InputError
+
+_EPOCHS = {"epoch": 1, "%s": 1, "epoch-ms": 10**3, "epoch-us": 10**6, "epoch-ns": 10**9}
+_DATE = r"^\s*(\d{4}-\d\d?-\d\d?)"
+_CLOCK = r"[ T]+(\d\d?):?(\d\d)(?::?\d\d(?:[.,]\d+)?)?+\s*+"
+# The date, hour, minute, AM or PM, and then an offset, after which a name adds nothing, or a name.
+_ZONED = (
+    _DATE + _CLOCK + r"((?i:[ap]m\b))?+\s*+(?:([-+]\d[\d:]*).*|(?!(?i:[ap]\.m))([A-Za-z].*?)\s*)$"
+)
+_STRFTIME = {
+    "Y": "yyyy",
+    "y": "yy",
+    "m": "M",
+    "d": "d",
+    "e": "d",
+    "j": "D",
+    "b": "MMM",
+    "B": "MMMM",
+}
+_STRFTIME |= {"H": "H", "I": "h", "M": "mm", "S": "ss", "f": "SSSSSSSSS", "p": "a", "Z": "z"}
+_STRFTIME |= {"z": "[XXX][XX]", "F": "yyyy-MM-dd", "T": "HH:mm:ss", "%": "'%'"}
+
+
+def day_of(column: Column, kind: T.DataType, pattern: str | None) -> Column:
+    """NULL where there is none. `pattern` is Spark's, or strftime's, or a unit such as epoch-ms."""
+    written = column.cast("string")
+    if isinstance(kind, T.DateType | T.TimestampType | T.TimestampNTZType):
+        day = column.cast("date")
+    elif pattern in _EPOCHS:
+        day = _from_epoch(written, _EPOCHS[pattern])
+    elif pattern:
+        day = F.try_to_timestamp(F.trim(written), F.lit(sparks_pattern(pattern))).cast("date")
+    else:
+        day = _from_iso(written)
+    return F.when(F.year(day).between(1000, 9999), day)
+
+
+def _from_iso(written: Column) -> Column:
+    """Text with a zone is an instant. Without, it gives the date that it starts with."""
+    date, hour, minute, half, offset, name = (
+        F.regexp_extract(written, _ZONED, n) for n in range(1, 7)
+    )
+    noon = F.when(F.lower(half) == "pm", 12).otherwise(0)
+    hour = F.when(half == "", hour).otherwise((hour.cast("int") % 12 + noon).cast("string"))
+    instant = F.format_string("%s %s:%s:00 %s%s", date, hour, minute, offset, name)
+    local = F.regexp_extract(written, _DATE + "($|[ T])", 1)  # a cast would take 2025 for a day
+    return F.try_to_timestamp(F.when(written.rlike(_ZONED), instant).otherwise(local)).cast("date")
+
+
+def _from_epoch(written: Column, per_second: int) -> Column:
+    is_number = written.rlike(r"^\s*-?(\d{1,20}(\.\d*)?|\d(\.\d*)?[eE]\+?1?\d)\s*$")
+    count = F.floor(F.when(is_number, written).cast("decimal(30,9)"))
+    seconds = (count - F.pmod(count, F.lit(per_second))) / per_second
+    # A count in a coarser unit than the one named would fall in 1970, which is so left out.
+    likely = (F.abs(seconds) < 10**12) & ((F.abs(seconds) > 365 * 86400) | F.lit(per_second == 1))
+    return F.timestamp_seconds(F.when(likely, seconds).cast("bigint")).cast("date")
+
+
+def sparks_pattern(pattern: str) -> str:
+    """Refuses one that Spark would accept, and that would give wrong days."""
+    if "%" in pattern and "'%'" not in pattern:
+        pattern = _from_strftime(pattern)
+    letters = set(re.sub(r"'[^']*'", "", pattern))
+    if "m" in letters and not letters & set("MLD"):
+        why = "mm is minutes, and the month is MM"
+    elif "Y" in letters:
+        why = "YYYY is the year of a week, and the year is yyyy"
+    elif "D" in letters and letters & set("MLm") - ({"m"} if letters & set("Hh") else set()):
+        why = "DD is the day of the year, and the day of the month is dd"
+    elif not letters & set("yu"):
+        raise InputError(
+            f"--day-format {pattern} has no year; give a pattern such as dd/MM/yyyy or %d/%m/%Y, "
+            "or epoch, epoch-ms, epoch-us or epoch-ns"
+        )
+    else:
+        return pattern
+    mended = re.sub(r"(?<![:Hhm])m+(?![:sm])", lambda month: month[0].upper(), pattern)
+    mended = mended.replace("Y", "y").replace("D", "d")
+    raise InputError(f"in --day-format {pattern}, {why}; try {mended}")
+
+
+def _from_strftime(pattern: str) -> str:
+    parts = re.findall(r"%-?.|[^%]+", pattern)
+    if "%M" in parts and not {"%H", "%I"} & set(parts):
+        raise InputError(f"in --day-format {pattern}, %M is minutes, and the month is %m")
+    for n, part in enumerate(parts):
+        if part[0] != "%":
+            quoted = re.search(r"[A-Za-z'\[\]{}#]", part)
+            parts[n] = "'{}'".format(part.replace("'", "''")) if quoted else part
+        elif part[-1] not in _STRFTIME:
+            known = " ".join(f"%{letter}" for letter in _STRFTIME)
+            raise InputError(f"--day-format cannot read {part}; it knows {known}")
+        else:
+            parts[n] = _STRFTIME[part[-1]]
+    if re.search(r"%[YymdHIMSj]%[YymdHIMSj]", pattern):  # digits side by side need fixed widths
+        widths = {"M": "MM", "d": "dd", "H": "HH", "h": "hh", "D": "DDD"}
+        parts = [widths.get(part, part) for part in parts]
+    return "".join(parts)

@@ -1,0 +1,90 @@
+"""Makes columns of any type countable, and finds those that are not."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksketch.files.failure import innermost_cause, known_cause
+from sparksketch.files.options import Notify
+from sparksketch.files.types import leaves, rebuilt
+
+Result = TypeVar("Result")
+
+# For types that have no equality. As JSON, the variants 1 and "1" stay apart.
+_STAND_INS = {"VariantType": "to_json", "GeometryType": "st_asbinary"}
+_STAND_INS["GeographyType"] = _STAND_INS["GeometryType"]
+_MOST_FAILURES = 20  # more than that is not the columns' fault
+
+
+def countable(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, Column]:
+    """These columns of `frame`, each value replaced, where need be, by one that can be compared."""
+
+    def stand_in(leaf: Column, kind: T.DataType) -> Column:
+        function = _STAND_INS.get(type(kind).__name__)
+        return F.call_function(function, leaf) if function else leaf
+
+    return {
+        name: rebuilt(column, field.dataType, stand_in)
+        if any(type(kind).__name__ in _STAND_INS for kind in leaves(field.dataType))
+        else column
+        for (name, column), field in zip(
+            columns.items(), frame.select(*columns.values()).schema, strict=True
+        )
+    }
+
+
+def numbered(prefix: str, columns: Mapping[str, Column]) -> list[Column]:
+    """Under names of our own, which are safe in SQL text."""
+    return [column.alias(f"{prefix}{n}") for n, column in enumerate(columns.values())]
+
+
+def without_failing_columns(
+    columns: dict[str, Column],
+    compute: Callable[[dict[str, Column]], Result],
+    probe: Callable[[dict[str, Column]], object],
+    notify: Notify,
+) -> Result:
+    """Computes over all the columns, or over those that work, with a note on each of the rest.
+
+    Only after a failure does it search for them, by halving. `probe` must read the columns that it
+    is given, and the rows even when given none.
+    """
+    try:
+        return compute(columns)
+    except Exception as error:
+        if known_cause(error) or len(columns) == 1 or _failure(probe, {}):
+            raise
+        failures: dict[str, str] = {}
+        pending = [list(columns)]
+        while pending and len(failures) <= _MOST_FAILURES:
+            names = pending.pop()
+            cause = _failure(probe, {name: columns[name] for name in names})
+            if cause and len(names) == 1:
+                failures[names[0]] = cause
+            elif cause:
+                pending += [names[len(names) // 2 :], names[: len(names) // 2]]
+        if pending or len(failures) in (0, len(columns)):
+            raise
+    for name, cause in failures.items():
+        notify(f"left out the column {name!r}: {cause}")
+    return compute({name: column for name, column in columns.items() if name not in failures})
+
+
+def _failure(probe: Callable[[dict[str, Column]], object], columns: dict[str, Column]) -> str:
+    try:
+        probe(columns)
+    except Exception as error:
+        if known_cause(error):
+            raise
+        return innermost_cause(error)
+    return ""
+
+
+def read_through(frame: DataFrame, columns: Mapping[str, Column], *calls: str) -> None:
+    """A probe: hashes every value, and makes each of `calls`, with {} for the column."""
+    templates = "approx_distinct_fm({})", *calls
+    aggregates = [call.format(f"v{n}") for n in range(len(columns)) for call in templates]
+    frame.select(*numbered("v", columns)).selectExpr("count(*)", *aggregates).collect()

@@ -1,0 +1,70 @@
+import pytest
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksketch import InputError
+from sparksketch.tables.days import day_of, sparks_pattern
+
+ONE_INSTANT = [
+    "2025-01-01T23:30:00-08:00", "2025-01-02T07:30Z", "2025-01-01 23:30:00.5 -0800",
+    "2025-01-01 23:30:00-08", "2025-01-01 23:30:00 America/Los_Angeles", "2025-01-02 07:30:00 UTC",
+    "2025-01-01 23:30:00 -0800 PST", "2025-01-03T00:30:00+17:00[Nowhere]", "2025-01-01T233000-0800",
+    "2025-01-01 11:30:00 PM -08:00",
+]  # fmt: skip
+CASES = [
+    *((text, None, "2025-01-02") for text in ONE_INSTANT),
+    (" 2025-1-2", None, "2025-01-02"),
+    ("2025-01-02 23:59:59.999", None, "2025-01-02"),
+    ("2025-01-02 11:00 pm", None, "2025-01-02"),
+    ("2025-01-02 10:00 Mars", None, None),
+    ("2025", None, None),
+    ("2025-02-30", None, None),
+    ("2/1/2025", "%d/%m/%Y", "2025-01-02"),
+    ("20250102", "%Y%m%d", "2025-01-02"),
+    ("01/Jan/2025:23:30:00 -0800", "%d/%b/%Y:%H:%M:%S %z", "2025-01-02"),
+    ("2025-01-02T07:30:00.25", "%FT%T.%f", "2025-01-02"),
+    ("02/01/2025 10:30", "dd/MM/yyyy HH:mm", "2025-01-02"),
+    ("2025-002 10:30", "yyyy-DDD HH:mm", "2025-01-02"),
+    ("1735862399.9", "epoch", "2025-01-02"),
+    ("1.7358192E9", "epoch", "2025-01-02"),
+    ("1735862399999", "epoch-ms", "2025-01-02"),
+    ("1735862399999999999", "epoch-ns", "2025-01-02"),
+    ("1735819200000", "epoch", None),
+    ("1735819200", "epoch-ms", None),
+    ("99999999999999999999e19", "epoch", None),
+    ("soon", "epoch", None),
+]
+
+
+@pytest.mark.short
+def test_the_day_of_each_way_to_write_one(spark, job_settings):
+    patterns = list({pattern for _, pattern, _ in CASES})
+    days = [day_of(F.col("t"), T.StringType(), pattern).cast("string") for pattern in patterns]
+    rows = (
+        spark.range(1)
+        .select(F.explode(F.lit([text for text, *_ in CASES])).alias("t"))
+        .select(*days)
+        .collect()
+    )
+    found = [
+        (text, p, row[patterns.index(p)]) for (text, p, _), row in zip(CASES, rows, strict=True)
+    ]
+    assert found == CASES
+
+
+@pytest.mark.parametrize(
+    ("pattern", "message"),
+    [
+        ("dd/mm/yyyy", "mm is minutes.* try dd/MM/yyyy$"),
+        ("yyyy-mm-dd HH:mm:ss", "try yyyy-MM-dd HH:mm:ss$"),
+        ("DD/MM/YYYY", "try dd/MM/yyyy$"),
+        ("DD/MM/yyyy HH:mm", "day of the year.* try dd/MM/yyyy HH:mm$"),
+        ("DD/mm/yyyy", "try dd/MM/yyyy$"),
+        ("%d/%M/%Y", "%M is minutes, and the month is %m"),
+        ("dd/MM", "has no year"),
+        ("%Y %Q", "cannot read %Q"),
+    ],
+)
+def test_a_pattern_that_would_give_wrong_days_is_refused(pattern, message):
+    with pytest.raises(InputError, match=message):
+        sparks_pattern(pattern)
