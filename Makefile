@@ -53,17 +53,16 @@ test-spark-%: $(VENV)/.installed-dev $(VENV)-spark-%/pyspark
 	PYTHONPATH=$(abspath $(VENV)-spark-$*) $(BIN)/pytest $(SHORT_PASS) --expect pyspark==$*
 
 test-pandas-3: $(VENV)/.installed-dev $(VENV)-pandas-3/pandas
-	PYTHONPATH=$(abspath $(VENV)-pandas-3) $(BIN)/pytest tests/test_layouts.py tests/test_hashing.py \
-		--expect pandas==3
+	PYTHONPATH=$(abspath $(VENV)-pandas-3) $(BIN)/pytest tests/values --expect pandas==3
 
 test-queries: $(VENV)/.installed-dev
-	$(BIN)/pytest tests/queries --queries 2000
+	$(BIN)/pytest tests/spark/queries --queries 2000
 
 test-files: $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow tests/files/test_round_trips.py --tables 300
 
 fuzz: $(VENV)/.installed-dev
-	$(BIN)/pytest tests/fuzz --mutants 1000000
+	$(BIN)/pytest tests/format/fuzz --mutants 1000000
 
 bench: $(VENV)/.installed-dev $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)

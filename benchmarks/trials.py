@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sparksketch as sk
-from sparksketch.distinct.levels import SHARES
+from sparksketch.parts.levels import SHARES
 
 SHAPES = ("uniform", "zipf", "sorted", "plateau")
 PARTITIONS = 16
@@ -29,7 +29,7 @@ def dataset(shape: str, rows: int) -> np.ndarray:
 def merged(sketch: Any, values: np.ndarray) -> Any:
     """The sketch of `values`, built in 16 partitions as an engine would."""
     if isinstance(sketch, sk.AmsMoment):
-        from sparksketch.moments import routing
+        from sparksketch.parts import routing
 
         parts = []
         for shard, hashes in routing.route_batch(values, sketch, PARTITIONS):

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING
 
+from sparksketch import merged as stored
 from sparksketch.counting.morris import Morris
 from sparksketch.distinct.bottomk import BottomK
 from sparksketch.distinct.flajolet_martin import FlajoletMartin
@@ -15,12 +17,14 @@ from sparksketch.estimate import Estimate
 from sparksketch.frequency.count_sketch import CountSketch
 from sparksketch.frequency.majority import Majority, MajorityVote
 from sparksketch.frequency.misra_gries import HeavyHitter, MisraGries
+from sparksketch.merged import Merged
 from sparksketch.moments.ams import AmsMoment
 from sparksketch.moments.moments import Moments
+from sparksketch.parts import buffered
 from sparksketch.sampling.reservoir import Reservoir
-from sparksketch.scalars import RawTime
-from sparksketch.sketch import Sketch, from_bytes
-from sparksketch.stored import Merged
+from sparksketch.sketch import ShardedSketch, Sketch, from_bytes
+from sparksketch.values import scalars
+from sparksketch.values.scalars import RawTime
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -49,11 +53,17 @@ __all__ = [
     "ParameterError",
     "RawTime",
     "Reservoir",
+    "ShardedSketch",
     "Sketch",
     "SketchError",
     "from_bytes",
     "register",
 ]
+
+# Pickles name a class by its module, so these stay importable where earlier releases had them.
+sys.modules["sparksketch.buffered"] = buffered
+sys.modules["sparksketch.scalars"] = scalars
+sys.modules["sparksketch.stored"] = stored
 
 
 def register(spark: SparkSession | None = None, engine: str = "auto") -> str:
@@ -63,6 +73,6 @@ def register(spark: SparkSession | None = None, engine: str = "auto") -> str:
     Python UDFs under the same names. `"native"` raises instead, and `"python"` asks for the UDFs.
     Returns the engine in use. Calling it again is harmless.
     """
-    from sparksketch.spark import registration
+    from sparksketch.spark.sql import registration
 
     return registration.register(spark, engine)

@@ -10,6 +10,8 @@ INT64_MIN, INT64_MAX = -(2**63), 2**63 - 1
 
 #: No sketch may be sized beyond this. Spark holds one per group and ships it as a single value.
 MEMORY_LIMIT = 256 * 2**20
+#: What one hash takes in a Python set: its slot, the set's slack, and the int itself.
+SET_ENTRY_BYTES = 80
 
 
 def whole(name: str, value: object, low: int = 1, high: int = INT64_MAX) -> int:

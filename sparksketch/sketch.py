@@ -5,27 +5,23 @@ from __future__ import annotations
 import copy
 import functools
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
-from sparksketch import state as attributes
-from sparksketch.batch import read_rows
-from sparksketch.codec import (
-    Bytes,
-    Kind,
-    Reader,
-    Writer,
-    damaged,
-    open_frame,
-    seal_frame,
-    start_frame,
-)
-from sparksketch.errors import FormatError, InputError, MergeError, ParameterError, SketchError
+from sparksketch.errors import FormatError, InputError, ParameterError, SketchError
 from sparksketch.estimate import Estimate
+from sparksketch.format import attributes
+from sparksketch.format.codec import Bytes, Reader, Writer, damaged
+from sparksketch.format.frame import VERSION, Kind, open_frame, seal_frame, start_frame
+from sparksketch.values.batch import read_rows
+from sparksketch.values.hashing import hash_value
 
 if TYPE_CHECKING:
     from typing_extensions import Self
+
+AnySketch = TypeVar("AnySketch", bound="Sketch")
 
 
 class Sketch(ABC):
@@ -138,6 +134,14 @@ class Sketch(ABC):
     def _stored_name(cls) -> str:
         return cls.__name__ if cls._kind is Kind.Custom else cls._kind.name
 
+    def _output(self) -> bytes | None:
+        """What an engine's `as_bytes` gives."""
+        return self.to_bytes()
+
+    def _facts(self) -> dict[str, Any]:
+        """What `describe` says of this kind in particular."""
+        return {"total": self.total} if hasattr(self, "total") else {}
+
     def _stored_seed(self) -> int:
         return 0
 
@@ -157,41 +161,58 @@ class Sketch(ABC):
         return sketch
 
 
-class Builtin(Sketch):
-    """What the library's own sketches share: a seed, named parameters and a compact format."""
+class ShardedSketch(Sketch):
+    """A sketch that merges only with sketches that saw none of its values.
 
-    seed: int
+    The engines send all the rows of a value to one *shard*, build a sketch for each shard, and then
+    merge those. So they shuffle every row. Such a sketch takes no weights.
 
-    @abstractmethod
-    def _parameters(self) -> dict[str, Any]:
-        """The constructor's arguments."""
+    A sketch that needs only the values' hashes can define `add_hashes(hashes)`, which takes a NumPy
+    array of uint64. The engines then shuffle eight bytes a row, and call that in place of `add_batch`.
+    """
 
-    def zero(self, stream: Any = None) -> Self:
-        return type(self)(**self._parameters())
+    def shard_of(self, value: Any, shards: int) -> int | None:
+        """Which of so many shards takes `value`; None for NULL. The engines route by this rule."""
+        hashed = hash_value(value, routing_seed(self))
+        return None if hashed is None else hashed % shards
 
-    def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters().items())
-        return f"{type(self).__name__}({arguments})"
-
-    def _stored_seed(self) -> int:
-        return self.seed
-
-    def _check_match(self, other: object, *shape: str) -> None:
-        """Refuse to combine with another kind, another hash, or another value of `shape`."""
-        if not isinstance(other, Builtin) or other._kind is not self._kind:
-            name = repr(other) if isinstance(other, Builtin) else f"a {type(other).__name__}"
-            raise MergeError(f"cannot combine {self!r} with {name}: the kinds differ")
-        for name in ("seed", *shape) if self._compares_values else shape:
-            if (mine := getattr(self, name)) != (theirs := getattr(other, name)):
-                raise MergeError(
-                    f"cannot combine a {self._kind.name} of {name} {mine} "
-                    f"with one of {name} {theirs}"
-                )
+    def for_shard(self, index: int, count: int, stream: Any = None) -> Self:
+        """An empty sketch for one of `count` shards. Override it if the sketch must know which."""
+        return zero_on(self, stream)
 
 
 def from_bytes(data: Bytes) -> Any:
     """Read a stored sketch of any kind. No code is imported or run from the bytes."""
     return Sketch.from_bytes(data)
+
+
+def describe(data: Bytes) -> dict[str, Any]:
+    """A stored sketch's kind, parameters and size, and its answer where that is a number."""
+    sketch = from_bytes(data)
+    facts = {"kind": type(sketch).__name__, "format_version": VERSION, "bytes": len(data)}
+    facts |= sketch._facts()
+    if type(sketch).bounds is not Sketch.bounds:
+        bounds = sketch.bounds()._asdict().items()
+        facts["estimate"] = {name: n if math.isfinite(n) else None for name, n in bounds}
+    return facts
+
+
+# What follows is for engines. These are functions and not methods, so that they take no name that a
+# user's subclass may have chosen for itself.
+
+
+def result(sketch: Sketch, as_bytes: bool) -> Any:
+    """What an engine hands back: the answer, or the stored form."""
+    return sketch._output() if as_bytes else sketch.finish()
+
+
+def compares_values(sketch: Sketch) -> bool:
+    return sketch._compares_values
+
+
+def routing_seed(sketch: ShardedSketch) -> int:
+    """That of the hash by which values go to shards."""
+    return sketch._stored_seed()
 
 
 def check_sketch(sketch: object) -> None:
@@ -200,11 +221,11 @@ def check_sketch(sketch: object) -> None:
 
 
 def check_weighted(sketch: Sketch, weighted: bool) -> None:
-    if weighted and len(_arguments(type(sketch), "add")) < 2:
+    if weighted and (isinstance(sketch, ShardedSketch) or len(_arguments(type(sketch), "add")) < 2):
         raise InputError(f"a {type(sketch).__name__} takes no weights")
 
 
-def zero_on(sketch: Sketch, stream: Any) -> Sketch:
+def zero_on(sketch: AnySketch, stream: Any) -> AnySketch:
     """`sketch.zero(stream)`, also for a subclass whose `zero` takes no stream."""
     return (
         sketch.zero(stream=stream)

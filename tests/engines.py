@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 import sparksketch as sk
-from tests.custom import Stats
+from tests.custom import Singletons, Stats
 
 ROWS = [
     (["a", "b", None][n % 3], None if n % 50 == 0 else n % 7 * (n % 5 == 0)) for n in range(600)
@@ -27,6 +27,7 @@ SKETCHES = {
         sk.Moments(),
         sk.Reservoir(1000),
         Stats(),
+        Singletons(),
     )
 }
 
@@ -48,6 +49,8 @@ def check(name, answer, values):
         assert answer.item == top and answer.lower <= most <= answer.upper
     elif name == "Reservoir":
         assert Counter(answer) == counts
+    elif name == "Singletons":
+        assert answer == list(counts.values()).count(1)
     elif name == "Stats":
         assert tuple(answer) == (sum(values) / len(values), min(values), max(values))
     else:

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from sparksketch import SketchError
-from sparksketch.spark.jar import Toolchain
+from sparksketch.spark.jvm.jar import Toolchain
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

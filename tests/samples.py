@@ -3,6 +3,7 @@
 import datetime as dt
 import zlib
 from decimal import Decimal
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow as pa
 import sparksketch as sk
 from tests.custom import Stats
 
+GOLDEN = Path(__file__).parent / "golden"
 UTC = dt.timezone.utc
 
 EVERY_TYPE = [

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from sparksketch.cli import build_parser
-from sparksketch.spark.table import FUNCTIONS, usage
+from sparksketch.spark.sql.table import FUNCTIONS
 from tests.spark.helpers import SPARK_VERSION
 
 ROOT = Path(__file__).parent.parent
@@ -65,7 +65,7 @@ def test_the_function_reference_has_every_signature():
     listed = set(
         re.findall(r"^\| `(\w+\(.*?\))` \|", (ROOT / "docs" / "functions.md").read_text(), re.M)
     )
-    assert listed == {usage(name).partition(" - ")[0] for name in FUNCTIONS}
+    assert listed == {FUNCTIONS[name].usage.partition(" - ")[0] for name in FUNCTIONS}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

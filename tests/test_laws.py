@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sparksketch as sk
-from sparksketch.distinct.levels import level_of
-from sparksketch.hashing import hash_value
+from sparksketch.parts.levels import level_of
+from sparksketch.values.hashing import hash_value
 from tests.custom import Stats
 
 

@@ -13,7 +13,7 @@ from sparksketch.cli import distinct, flags, inspection, join_size, profile, rol
 from sparksketch.cli.session import job_session, separate_stderr
 from sparksketch.cli.text import note
 from sparksketch.files.failure import innermost_cause, known_cause
-from sparksketch.spark.jar import Toolchain, build_jar
+from sparksketch.spark.jvm.jar import Toolchain, build_jar
 
 _JOBS = {"distinct": distinct, "profile": profile, "rollup": rollup, "join-size": join_size}
 

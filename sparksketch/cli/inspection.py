@@ -14,10 +14,10 @@ import pyarrow.parquet as pq
 import sparksketch as sk
 from sparksketch.cli import flags as shared
 from sparksketch.cli import text
-from sparksketch.codec import MAGIC
 from sparksketch.errors import InputError
 from sparksketch.files.wording import suggestion
-from sparksketch.stored import describe
+from sparksketch.format.frame import MAGIC
+from sparksketch.sketch import describe
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 
 import sparksketch
 from sparksketch.cli.text import note
-from sparksketch.spark.jar import find_java, spark_home
+from sparksketch.spark.jvm.jar import find_java, spark_home
 
 _LOCAL_ONLY = {
     "spark.driver.bindAddress": "127.0.0.1",

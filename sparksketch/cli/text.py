@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sparksketch.items import as_text
+from sparksketch.values.text import as_text
 
 # Controls, line separators, overrides of direction, invisible spaces and halves of pairs. Joiners
 # and direction marks stay, since Persian, Hebrew and emoji are written with them.

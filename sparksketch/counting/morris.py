@@ -7,21 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparksketch.batch import read_batch, read_weight
-from sparksketch.codec import Kind, Reader, Writer, require
 from sparksketch.errors import InputError
 from sparksketch.estimate import Estimate, count_estimate, miss_rate, nearest
-from sparksketch.median_of_means import (
-    MAX_GROUPS,
+from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.frame import Kind
+from sparksketch.parameters import INT64_MAX, check_memory, real, whole
+from sparksketch.parts.median_of_means import (
+    MAX_MEDIAN_GROUPS,
     median_of_means,
     radius,
     relative_interval,
     size_for,
 )
-from sparksketch.parameters import INT64_MAX, check_memory, real, whole
-from sparksketch.randomness import Randomized
-from sparksketch.scalars import is_null
-from sparksketch.weights import check_positive, gross_weight
+from sparksketch.parts.randomness import Randomized
+from sparksketch.values.batch import read_batch, read_weight
+from sparksketch.values.scalars import is_null
+from sparksketch.values.weights import check_positive, gross_weight
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -30,7 +31,9 @@ _LARGEST_COUNT = 1e100  # of one copy; far past any answer, and far short of a f
 
 
 class Morris(Randomized):
-    """Counts non-NULL rows in about log log n bits.
+    """Counts non-NULL rows approximately, as the textbook's first streaming algorithm does.
+
+    Its counter needs about log log n bits, but stored it takes some 30 bytes, more than an exact count.
 
     A counter at X stands for (base^X - 1) / (base - 1) rows, and a row raises it with probability
     base^-X. To add many rows or merge, it jumps: the sum is rounded at random to one of the two
@@ -52,7 +55,10 @@ class Morris(Randomized):
     ) -> None:
         super().__init__(seed)
         self.base = real("base", base, 1.000001, 16)
-        self.copies, self.groups = whole("copies", copies), whole("groups", groups, 1, MAX_GROUPS)
+        self.copies, self.groups = (
+            whole("copies", copies),
+            whole("groups", groups, 1, MAX_MEDIAN_GROUPS),
+        )
         check_memory(f"a Morris of {copies:,} copies in {groups} groups", 8 * copies * groups)
         self._exponents: np.ndarray | None = None
 
@@ -79,7 +85,7 @@ class Morris(Randomized):
         if self._exponents is None:
             self._exponents = other._exponents.copy()
             return self
-        return self._jump(other._counts(), salt=other._position or 0)
+        return self._jump(other._counts(), salt=self._merge_salt(other))
 
     def finish(self) -> int:
         if self._exponents is None:

@@ -7,10 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparksketch.batch import read_batch
-from sparksketch.codec import Kind, Reader, Writer
-from sparksketch.distinct.levels import CEILING
-from sparksketch.distinct.sizing import least_hashes
 from sparksketch.estimate import (
     Estimate,
     count_estimate,
@@ -19,10 +15,16 @@ from sparksketch.estimate import (
     nearest,
     z_score,
 )
-from sparksketch.hashing import hash_value
-from sparksketch.parameters import check_memory, check_seed, whole
-from sparksketch.sketch import Builtin, check_weighted
-from sparksketch.tally import run_starts, sorted_distinct
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.frame import Kind
+from sparksketch.parameters import SET_ENTRY_BYTES, check_memory, check_seed, whole
+from sparksketch.parts.builtin import Builtin
+from sparksketch.parts.levels import CEILING
+from sparksketch.parts.sizing import least_hashes
+from sparksketch.parts.tally import run_starts, sorted_distinct
+from sparksketch.sketch import check_weighted
+from sparksketch.values.batch import read_batch
+from sparksketch.values.hashing import hash_value
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -112,7 +114,7 @@ class BottomK(Builtin):
 
     @property
     def nbytes(self) -> int:
-        return self._least.nbytes + 80 * len(self._pending)
+        return self._least.nbytes + SET_ENTRY_BYTES * len(self._pending)
 
     def _threshold(self) -> int:
         return int(self._least[-1]) if len(self._least) == self.k else _HASH_RANGE

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from sparksketch.batch import read_batch
-from sparksketch.codec import Reader, Writer, require
-from sparksketch.distinct.levels import MAX_LG_ROWS, MIN_LG_ROWS, Accuracy, Evidence
-from sparksketch.distinct.sizing import rsd_of_rows
 from sparksketch.estimate import Estimate, miss_rate, nearest
-from sparksketch.hashing import hash_value
-from sparksketch.parameters import check_seed
-from sparksketch.sketch import Builtin, check_weighted
-from sparksketch.tally import sorted_distinct
+from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.parameters import SET_ENTRY_BYTES, check_seed
+from sparksketch.parts.builtin import Builtin
+from sparksketch.parts.levels import MAX_LG_ROWS, MIN_LG_ROWS, Accuracy, Evidence
+from sparksketch.parts.sizing import rsd_of_rows
+from sparksketch.parts.tally import sorted_distinct
+from sparksketch.sketch import check_weighted
+from sparksketch.values.batch import read_batch
+from sparksketch.values.hashing import hash_value
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 _EXACT, _TABLE = 0, 1
-_SET_ENTRY_BYTES = 80
 _ROWS_PER_EXACT_VALUE = 16  # about where the hashes outgrow the stored table
 
 
@@ -78,7 +78,7 @@ class DistinctCounter(Builtin):
 
     @property
     def nbytes(self) -> int:
-        return self._table.nbytes if self._exact is None else _SET_ENTRY_BYTES * len(self._exact)
+        return self._table.nbytes if self._exact is None else SET_ENTRY_BYTES * len(self._exact)
 
     def _add_hashes(self, hashes: np.ndarray) -> None:
         if self._exact is not None:

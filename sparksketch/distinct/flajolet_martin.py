@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparksketch.codec import Kind, Reader, Writer
 from sparksketch.distinct import rice
 from sparksketch.distinct.counter import RowCounter
-from sparksketch.distinct.levels import (
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.frame import Kind
+from sparksketch.parts.levels import (
     BITMAP_ACCURACY,
     LEVELS,
     Evidence,

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparksketch.codec import Kind, Reader, Writer, require
 from sparksketch.distinct.counter import RowCounter
-from sparksketch.distinct.levels import (
+from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.frame import Kind
+from sparksketch.parts.levels import (
     LEVELS,
     Accuracy,
     Evidence,

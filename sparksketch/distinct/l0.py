@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparksketch.batch import read_batch, read_weight
-from sparksketch.cells import Cells
-from sparksketch.codec import Kind, Reader, Writer
 from sparksketch.distinct.counter import read_lg_rows
-from sparksketch.distinct.levels import (
+from sparksketch.estimate import Estimate
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.frame import Kind
+from sparksketch.parameters import check_seed, whole
+from sparksketch.parts.builtin import Builtin
+from sparksketch.parts.cells import Cells
+from sparksketch.parts.levels import (
     BITMAP_ACCURACY,
     LEVELS,
     Evidence,
@@ -19,13 +22,11 @@ from sparksketch.distinct.levels import (
     levels_of,
     rows_of,
 )
-from sparksketch.distinct.sizing import rsd_of_rows
-from sparksketch.estimate import Estimate
-from sparksketch.hashing import hash_value
-from sparksketch.mixing import mix, mix_array
-from sparksketch.parameters import check_seed, whole
-from sparksketch.sketch import Builtin
-from sparksketch.tally import sum_by_index
+from sparksketch.parts.mixing import mix, mix_array
+from sparksketch.parts.sizing import rsd_of_rows
+from sparksketch.parts.tally import sum_by_index
+from sparksketch.values.batch import read_batch, read_weight
+from sparksketch.values.hashing import hash_value
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparksketch.codec import Kind, Reader, Writer
 from sparksketch.distinct.counter import DistinctCounter
-from sparksketch.distinct.levels import CEILING
 from sparksketch.estimate import Estimate, count_estimate, gamma_quantile, miss_rate, z_score
-from sparksketch.median_of_means import MAX_GROUPS, group_miss, size_for
-from sparksketch.mixing import GOLDEN, mix, mix_array, pairwise_hashes
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.frame import Kind
 from sparksketch.parameters import check_memory, whole
-from sparksketch.xxh64 import MASK
+from sparksketch.parts.levels import CEILING
+from sparksketch.parts.median_of_means import MAX_MEDIAN_GROUPS, group_miss, size_for
+from sparksketch.parts.mixing import GOLDEN, mix, mix_array, pairwise_hashes
+from sparksketch.values.xxh64 import MASK
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -40,7 +41,10 @@ class MinHashFM(DistinctCounter):
 
     def __init__(self, copies: int = 1024, groups: int = 1, seed: int = 0) -> None:
         super().__init__(seed)
-        self.copies, self.groups = whole("copies", copies), whole("groups", groups, 1, MAX_GROUPS)
+        self.copies, self.groups = (
+            whole("copies", copies),
+            whole("groups", groups, 1, MAX_MEDIAN_GROUPS),
+        )
         check_memory(f"a MinHashFM of {copies:,} copies in {groups} groups", 8 * copies * groups)
 
     @classmethod

@@ -10,8 +10,8 @@ least significant up. The two streams are apart so that NumPy can code them with
 
 import numpy as np
 
-from sparksketch.codec import Reader, Writer, require
-from sparksketch.tally import run_starts
+from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.parts.tally import run_starts
 
 
 def bit_counts(bitmaps: np.ndarray) -> list[int]:

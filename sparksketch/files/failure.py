@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from sparksketch.errors import SketchError
 
-_OPEN, _CLOSE = "<sparksketch>", "</sparksketch>"  # as in Piece.scala
+_OPEN, _CLOSE = "<sparksketch>", "</sparksketch>"  # as in Refusal.scala
 
 
 def refuse(*message: Column | str) -> Column:

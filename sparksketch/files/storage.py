@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from sparksketch.errors import InputError
 from sparksketch.files.wording import shown
-from sparksketch.spark import native
+from sparksketch.spark.jvm import native
 
 
 class File(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 from collections.abc import Iterator
@@ -9,21 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparksketch.batch import read_batch, read_weight
-from sparksketch.cells import Cells
-from sparksketch.codec import Kind, Reader, Writer
 from sparksketch.errors import InputError, SketchError
 from sparksketch.estimate import Estimate, miss_rate
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.frame import Kind
+from sparksketch.format.item_codec import decode_item, encode_item, encode_rows
 from sparksketch.frequency.misra_gries import DEFAULT_K, HeavyHitter
-from sparksketch.frequency.summary import BYTES_PER_CAPACITY, Summary
-from sparksketch.hashing import hash_value
-from sparksketch.items import decode_item, encode_item
-from sparksketch.median_of_means import MAX_GROUPS, radius, relative_interval, size_for
-from sparksketch.mixing import pairwise_hashes
 from sparksketch.parameters import INT64_MAX, check_memory, check_seed, whole
-from sparksketch.sketch import Builtin
-from sparksketch.tally import sum_by_index
-from sparksketch.weights import check_total, gross_weight
+from sparksketch.parts.builtin import Builtin
+from sparksketch.parts.cells import Cells
+from sparksketch.parts.median_of_means import MAX_MEDIAN_GROUPS, radius, relative_interval, size_for
+from sparksketch.parts.mixing import pairwise_hashes
+from sparksketch.parts.summary import BYTES_PER_CAPACITY, Summary
+from sparksketch.parts.tally import sum_by_index
+from sparksketch.values.batch import read_batch, read_weight
+from sparksketch.values.hashing import hash_value
+from sparksketch.values.weights import check_total, gross_weight
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -49,7 +51,7 @@ class CountSketch(Builtin):
     _kind = Kind.CountSketch
 
     def __init__(self, width: int = 4096, depth: int = 5, track: int = 0, seed: int = 0) -> None:
-        self.width, self.depth = whole("width", width), whole("depth", depth, 1, MAX_GROUPS)
+        self.width, self.depth = whole("width", width), whole("depth", depth, 1, MAX_MEDIAN_GROUPS)
         self.track, self.seed = whole("track", track, 0), check_seed(seed)
         size = 8 * self.width * self.depth + BYTES_PER_CAPACITY * self.track
         check_memory(f"a CountSketch of width {width:,}, depth {depth} and track {track:,}", size)
@@ -94,7 +96,7 @@ class CountSketch(Builtin):
             change = None
         if self._candidates:
             sizes = None if batch.weights is None else np.abs(batch.weights)
-            self._candidates.add_all(hashes, sizes, batch.items)
+            self._candidates.add_all(hashes, sizes, functools.partial(encode_rows, batch))
         if change:
             self._store(*change)
         else:
@@ -149,7 +151,7 @@ class CountSketch(Builtin):
         The confidence is for each row alone. Deleted values can crowd others out of the tracked
         ones, so it warns when a value that is not tracked may belong in the list.
         """
-        rows = self.tracked(confidence)[: whole("k", k)]
+        rows = self._ranked(confidence, whole("k", k))
         if self.max_untracked > (rows[-1].count if len(rows) == k else 0):
             warnings.warn(
                 f"some heavy hitters may be missing: a value that is not among the {self.track:,} "
@@ -161,17 +163,7 @@ class CountSketch(Builtin):
 
     def tracked(self, confidence: float = 0.95) -> list[HeavyHitter]:
         """Every tracked value whose estimate is not zero, greatest first."""
-        candidates, miss = self._tracking(), miss_rate(confidence) / 2
-        reach = radius(self._f2_bounds(miss).upper / self.width, self.depth, miss)
-        keys, _, gross = candidates.entries()
-        rows = []
-        for key, limit in zip(keys.tolist(), gross.tolist(), strict=True):
-            count = max(-limit, min(limit, self._frequency(key)))
-            if count:
-                error = math.ceil(min(reach, 2 * limit))
-                bounds = max(-limit, count - error), min(limit, count + error)
-                rows.append(HeavyHitter(decode_item(candidates.item(key)), count, *bounds))
-        return sorted(rows, key=lambda row: -row.count)
+        return self._ranked(confidence)
 
     @property
     def max_untracked(self) -> int:
@@ -181,6 +173,22 @@ class CountSketch(Builtin):
     @property
     def nbytes(self) -> int:
         return self._cells.nbytes + (self._candidates.nbytes if self._candidates else 0)
+
+    def _ranked(self, confidence: float, k: int | None = None) -> list[HeavyHitter]:
+        candidates, miss = self._tracking(), miss_rate(confidence) / 2
+        reach = radius(self._f2_bounds(miss).upper / self.width, self.depth, miss)
+        keys, _, gross = candidates.entries()
+        counted = [
+            (count, key, limit)
+            for key, limit in zip(keys.tolist(), gross.tolist(), strict=True)
+            if (count := max(-limit, min(limit, self._frequency(key))))
+        ]
+        rows = []
+        for count, key, limit in sorted(counted, key=lambda row: -row[0])[:k]:
+            error = math.ceil(min(reach, 2 * limit))
+            bounds = max(-limit, count - error), min(limit, count + error)
+            rows.append(HeavyHitter(decode_item(candidates.item(key)), count, *bounds))
+        return rows
 
     def _tracking(self) -> Summary:
         if not self._candidates:
@@ -227,6 +235,9 @@ class CountSketch(Builtin):
         cells, counts = self._cells.nonzero()
         products = counts.astype(np.float64) * other._cells.get(cells)
         return float(np.median(np.bincount(cells // self.width, products, self.depth)))
+
+    def _facts(self) -> dict[str, Any]:
+        return super()._facts() | ({"max_untracked": self.max_untracked} if self.track else {})
 
     def _parameters(self) -> dict[str, Any]:
         return {"width": self.width, "depth": self.depth, "track": self.track, "seed": self.seed}

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sparksketch.codec import Kind, Reader, Writer
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.frame import Kind
 from sparksketch.frequency.misra_gries import FrequentItems
 
 if TYPE_CHECKING:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sparksketch.batch import read_batch, read_weight
-from sparksketch.codec import Kind, Reader, Writer
-from sparksketch.frequency.summary import BYTES_PER_CAPACITY, Summary
-from sparksketch.hashing import hash_value
-from sparksketch.items import decode_item, encode_item
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.frame import Kind
+from sparksketch.format.item_codec import decode_item, encode_item, encode_rows
 from sparksketch.parameters import check_memory, check_seed, check_target, whole
-from sparksketch.sketch import Builtin
-from sparksketch.weights import check_positive, check_total, gross_weight
+from sparksketch.parts.builtin import Builtin
+from sparksketch.parts.summary import BYTES_PER_CAPACITY, Summary
+from sparksketch.values.batch import read_batch, read_weight
+from sparksketch.values.hashing import hash_value
+from sparksketch.values.weights import check_positive, check_total, gross_weight
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -67,7 +69,9 @@ class FrequentItems(Builtin):
         batch = read_batch(values, weights)
         check_positive(batch.weights, self)
         check_total(self.total + gross_weight(batch))
-        self._summary.add_all(batch.hashes(self.seed), batch.weights, batch.items)
+        self._summary.add_all(
+            batch.hashes(self.seed), batch.weights, functools.partial(encode_rows, batch)
+        )
         return self
 
     def merge(self, other: Self) -> Self:

@@ -7,26 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparksketch.batch import read_batch
-from sparksketch.codec import Kind, Reader, Writer, require
 from sparksketch.errors import InputError, MergeError, ParameterError
 from sparksketch.estimate import Estimate, miss_rate
-from sparksketch.hashing import hash_value
-from sparksketch.median_of_means import MAX_GROUPS, median_of_means, radius, size_for
+from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.frame import Kind
 from sparksketch.moments.moments import MAX_K
 from sparksketch.parameters import check_memory, real, whole
-from sparksketch.randomness import Randomized
-from sparksketch.sketch import check_weighted
-from sparksketch.tally import run_starts
+from sparksketch.parts.median_of_means import MAX_MEDIAN_GROUPS, median_of_means, radius, size_for
+from sparksketch.parts.randomness import Randomized
+from sparksketch.parts.routing import MAX_SHARDS
+from sparksketch.parts.tally import run_starts
+from sparksketch.sketch import ShardedSketch, check_weighted
+from sparksketch.values.batch import read_batch
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-MAX_SHARDS = 2**16
 _NO_HASHES = np.zeros(0, np.uint64)
 
 
-class AmsMoment(Randomized):
+class AmsMoment(Randomized, ShardedSketch):
     """Estimates F_k for one k >= 1, with a guarantee for any data.
 
     Each copy samples one of the m rows and counts r, the occurrences of its value from there on;
@@ -54,7 +54,10 @@ class AmsMoment(Randomized):
     ) -> None:
         super().__init__(seed)
         self.k = real("k", k, 1, MAX_K)
-        self.copies, self.groups = whole("copies", copies), whole("groups", groups, 1, MAX_GROUPS)
+        self.copies, self.groups = (
+            whole("copies", copies),
+            whole("groups", groups, 1, MAX_MEDIAN_GROUPS),
+        )
         self._size = self.copies * self.groups
         check_memory(f"an AmsMoment of {copies:,} copies in {groups} groups", 16 * self._size)
         if not isinstance(shard, tuple | list) or len(shard) != 2:
@@ -86,22 +89,33 @@ class AmsMoment(Randomized):
 
     def shard_of(self, value: Any, shards: int | None = None) -> int | None:
         """The shard that takes `value`, of this sketch's count or of `shards`; None for NULL."""
-        hashed = hash_value(value, self.seed)
-        return None if hashed is None else hashed % (shards or self.shard[1])
+        return super().shard_of(value, shards or self.shard[1])
 
     def for_shard(self, index: int, count: int, stream: Any = None) -> Self:
         """An empty sketch with these parameters that owns another shard."""
-        parameters: dict[str, Any] = self._parameters() | {"shard": (index, count)}
-        empty = type(self)(**parameters)
-        empty._position = self.zero(stream)._position
-        return empty
+        return self._empty(stream, shard=(index, count))
 
     def add(self, value: Any) -> Self:
         return self.add_batch([value])
 
     def add_batch(self, values: Any, weights: Any = None) -> Self:
         check_weighted(self, weights is not None)
-        return self._add_hashes(read_batch(values).hashes(self.seed))
+        return self.add_hashes(read_batch(values).hashes(self.seed))
+
+    def add_hashes(self, hashes: np.ndarray) -> Self:
+        """Add values by their hashes, as the engines do."""
+        shards = {0} if len(hashes) else set()
+        if self.shard[1] > 1:
+            rows = np.bincount((hashes % np.uint64(self.shard[1])).view(np.int64))
+            shards = set(np.flatnonzero(rows).tolist())
+        if foreign := shards - self._owned:
+            raise InputError(
+                f"a value belongs to shard {min(foreign)}, and this AmsMoment owns "
+                f"{self._describe_shards()}; route values with shard_of"
+            )
+        self._vacant -= shards
+        self._extend(hashes)
+        return self
 
     def merge(self, other: Self) -> Self:
         self._check_match(other, "k", "copies", "groups")
@@ -126,7 +140,7 @@ class AmsMoment(Randomized):
             self._extend(rows)
         else:
             self.total += other.total
-            moved = self._draw(self._size, other._position or 0) * self.total < other.total
+            moved = self._draw(self._size, self._merge_salt(other)) * self.total < other.total
             self._keys = np.where(moved, other._keys, self._keys)
             self._repeats = np.where(moved, other._repeats, self._repeats)
         return self
@@ -161,20 +175,6 @@ class AmsMoment(Randomized):
     @property
     def nbytes(self) -> int:
         return 2 * self._keys.nbytes
-
-    def _add_hashes(self, hashes: np.ndarray) -> Self:
-        shards = {0} if len(hashes) else set()
-        if self.shard[1] > 1:
-            rows = np.bincount((hashes % np.uint64(self.shard[1])).view(np.int64))
-            shards = set(np.flatnonzero(rows).tolist())
-        if foreign := shards - self._owned:
-            raise InputError(
-                f"a value belongs to shard {min(foreign)}, and this AmsMoment owns "
-                f"{self._describe_shards()}; route values with shard_of"
-            )
-        self._vacant -= shards
-        self._extend(hashes)
-        return self
 
     def _extend(self, hashes: np.ndarray) -> None:
         """Append rows. Arrays are replaced and never changed, so merges may share them."""

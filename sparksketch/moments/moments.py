@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sparksketch.batch import read_batch, read_weight
-from sparksketch.codec import Kind, Reader, Writer, require
-from sparksketch.distinct.levels import LEVELS, SHARES, level_of, levels_of, rsd_for
 from sparksketch.estimate import Estimate, miss_rate, z_score
-from sparksketch.frequency.summary import BYTES_PER_CAPACITY, CHUNK_ROWS, Summary
-from sparksketch.hashing import hash_value
+from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.frame import Kind
 from sparksketch.parameters import INT64_MAX, check_memory, check_seed, real, whole
-from sparksketch.sketch import Builtin
-from sparksketch.tally import run_starts
-from sparksketch.weights import check_positive, check_total, gross_weight
+from sparksketch.parts.builtin import Builtin
+from sparksketch.parts.levels import LEVELS, SHARES, level_of, levels_of, rsd_for
+from sparksketch.parts.summary import BYTES_PER_CAPACITY, CHUNK_ROWS, Summary
+from sparksketch.parts.tally import run_starts
+from sparksketch.values.batch import read_batch, read_weight
+from sparksketch.values.hashing import hash_value
+from sparksketch.values.weights import check_positive, check_total, gross_weight
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparksketch.batch import read_batch, read_weight
-from sparksketch.codec import Kind, Reader, Writer, require
 from sparksketch.errors import MergeError
-from sparksketch.hashing import hash_value
-from sparksketch.items import decode_item, encode_item, read_item
-from sparksketch.mixing import GOLDEN, mix
+from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.frame import Kind
+from sparksketch.format.item_codec import decode_item, encode_item, encode_rows, read_item
 from sparksketch.parameters import check_memory, check_target, whole
-from sparksketch.randomness import Randomized
-from sparksketch.weights import check_positive
+from sparksketch.parts.randomness import Randomized
+from sparksketch.values.batch import read_batch, read_weight
+from sparksketch.values.hashing import hash_value
+from sparksketch.values.weights import check_positive
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -56,9 +56,8 @@ class Reservoir(Randomized):
         hashed, weight = hash_value(value, self.seed), read_weight(weight, fractional=True)
         if hashed is not None and weight:
             check_positive(weight, self)
-            item, step = encode_item(value), hashed + GOLDEN
-            uniform = ((mix(self._advance(step) + step) >> 12) + 0.5) * 2.0**-52  # as `_draw_for`
-            self._offer([(float(np.log(uniform)) / weight, item)])
+            item = encode_item(value)  # first, so that a failure draws nothing
+            self._offer([(float(np.log(self._draw_for_one(hashed))) / weight, item)])
         return self
 
     def add_batch(self, values: Any, weights: Any = None) -> Self:
@@ -66,18 +65,16 @@ class Reservoir(Randomized):
         check_positive(batch.weights, self)
         if len(batch) == 0:
             return self
-        position, ranks = self._position, np.log(self._draw_for(batch.hashes(self.seed)))
-        if batch.weights is not None:
-            with np.errstate(over="ignore"):
-                ranks /= batch.weights
-        rows = np.flatnonzero(ranks >= (self._heap[0][0] if len(self._heap) == self.k else -np.inf))
-        if len(rows) > self.k:
-            rows = rows[ranks[rows].argpartition(-self.k)[-self.k :]]
-        try:
-            items = batch.items(rows)
-        except BaseException:
-            self._position = position
-            raise
+        with self._undoing_draws():
+            ranks = np.log(self._draw_for(batch.hashes(self.seed)))
+            if batch.weights is not None:
+                with np.errstate(over="ignore"):
+                    ranks /= batch.weights
+            least = self._heap[0][0] if len(self._heap) == self.k else -np.inf
+            rows = np.flatnonzero(ranks >= least)
+            if len(rows) > self.k:
+                rows = rows[ranks[rows].argpartition(-self.k)[-self.k :]]
+            items = encode_rows(batch, rows)
         self._offer(list(zip(ranks[rows].tolist(), items, strict=True)))
         return self
 

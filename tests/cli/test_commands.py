@@ -8,8 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from sparksketch.cli import main
-from tests.samples import SAMPLES
-from tests.test_codec import GOLDEN, golden
+from tests.format.test_codec import golden
+from tests.samples import GOLDEN, SAMPLES
 
 COMMANDS = [
     "demo",

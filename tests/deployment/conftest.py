@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from sparksketch.spark.jar import Toolchain, build_jar
+from sparksketch.spark.jvm.jar import Toolchain, build_jar
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from sparksketch.spark.jar import spark_home
+from sparksketch.spark.jvm.jar import spark_home
 from tests.deployment.conftest import ROOT
 from tests.spark.helpers import one
 

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from sparksketch.spark.jar import spark_home
-from sparksketch.spark.native import EXTENSION
+from sparksketch.spark.jvm.jar import spark_home
+from sparksketch.spark.jvm.native import EXTENSION
 from tests.deployment.conftest import BIN, PROGRAMS, ROOT
 
 pytestmark = pytest.mark.slow

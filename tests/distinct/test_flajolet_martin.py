@@ -8,7 +8,7 @@ import pytest
 
 import sparksketch as sk
 from benchmarks.trials import fm_after, fm_growth, fm_simulated
-from sparksketch.distinct.levels import CEILING
+from sparksketch.parts.levels import CEILING
 
 SEEDS = 2000
 

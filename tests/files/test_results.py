@@ -10,8 +10,9 @@ import pytest
 from sparksketch.files.results import ResultFolder
 from sparksketch.files.storage import Storage
 from sparksketch.tables.distinct import COLUMNS
+from tests.samples import GOLDEN
 
-GOLDEN = Path(__file__).parents[1] / "golden" / "results"
+RESULTS = GOLDEN / "results"
 
 
 def contents(folder):
@@ -78,7 +79,7 @@ def test_the_old_result_stays_until_the_new_is_in_place(command, refusal, home, 
     def full(*_):
         raise OSError("no space left")
 
-    shutil.copytree(GOLDEN / "csv.csv", home / "r.csv")
+    shutil.copytree(RESULTS / "csv.csv", home / "r.csv")
     before = contents(home)
     monkeypatch.setattr(Storage, "move", full)
     assert "no space" in refusal("distinct", home / "a.csv", "-o", home / "r.csv", "--overwrite")
@@ -88,14 +89,14 @@ def test_the_old_result_stays_until_the_new_is_in_place(command, refusal, home, 
 @pytest.mark.parametrize("name", ["parquet", "csv.csv", "tsv.tsv", "json.json", "orc.orc"])
 def test_a_released_result_is_known_by_its_content(spark, home, name):
 
-    target = shutil.copytree(GOLDEN / name, home / name)
+    target = shutil.copytree(RESULTS / name, home / name)
     ResultFolder(Storage(spark), str(target), True, COLUMNS).write(spark.range(1))
     (part,) = target.glob("part-*")
     assert "-sparksketch-" in part.name
 
 
 def test_a_released_page_and_a_new_one_are_replaced(command, home):
-    page = Path(shutil.copy(GOLDEN / "profile.html", home))
+    page = Path(shutil.copy(RESULTS / "profile.html", home))
     for source in "a.csv", "b.csv":
         assert command("profile", home / source, "--html", page).status == 0
         assert f"{home}/{source}" in page.read_text()

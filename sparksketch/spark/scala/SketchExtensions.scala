@@ -28,7 +28,8 @@ class SketchExtensions extends (SparkSessionExtensions => Unit) {
 
   private def injectFunctions(extensions: SparkSessionExtensions): Unit =
     for (function <- Functions.all) {
-      extensions.injectFunction((FunctionIdentifier(function.name), function.info, function.build))
+      val info = Calls.info(function, classOf[SketchExtensions])
+      extensions.injectFunction((FunctionIdentifier(function.name), info, Calls.build(function)))
     }
 }
 

@@ -1,16 +1,7 @@
 package sparksketch.files
 
-import java.io.Closeable
-
 import org.apache.hadoop.conf.Configuration
 import org.apache.spark.unsafe.types.UTF8String
-
-/** The rows of one piece of a text file. */
-trait Rows extends Closeable {
-
-  /** Sets the next row's values in `row`, which starts as nulls. False after the last row. */
-  def fill(row: Array[Any]): Boolean
-}
 
 /** A CSV file's rows, in the dialect that files/dialect.py found. Each line is accounted for. */
 final class DelimitedRows(piece: Piece, conf: Configuration, tally: Tally) extends Rows {

@@ -30,11 +30,12 @@ object Footers {
     java.util.UUID.nameUUIDFromBytes(schema.getBytes("UTF-8")).toString
   }
 
-  /** A Parquet file's columns: each one's name, its Spark type or null, and its leaves' annotations.
-    *
-    * Annotations are given only for a column that Spark refuses. Its type is then that of the bare
-    * numbers and bytes, which files/columnar.py converts.
-    */
+  /**
+   * A Parquet file's columns: each one's name, its Spark type or null, and its leaves' annotations.
+   *
+   * Annotations are given only for a column that Spark refuses. Its type is then that of the bare
+   * numbers and bytes, which files/columnar.py converts.
+   */
   def parquetColumns(name: String, conf: Configuration, sql: SQLConf): String = {
     val about = Opening.reading(name)(footer(new Path(name), conf))
     val written = Try(DataType.fromJson(about.getKeyValueMetaData.get(SparkSchema)).asInstanceOf[StructType])

@@ -50,11 +50,12 @@ object JsonValue {
   }
 }
 
-/** The objects of a JSON piece, which may stand alone, side by side or in arrays.
-  *
-  * Where each line is whole JSON, reading can go on after a bad one. In a document it cannot.
-  * A key that is repeated is a fault only within a column that is `wanted`.
-  */
+/**
+ * The objects of a JSON piece, which may stand alone, side by side or in arrays.
+ *
+ * Where each line is whole JSON, reading can go on after a bad one. In a document it cannot.
+ * A key that is repeated is a fault only within a column that is `wanted`.
+ */
 final class JsonObjects(piece: Piece, conf: Configuration, tally: Tally, wanted: String => Boolean)
     extends Closeable {
   import JsonValue._

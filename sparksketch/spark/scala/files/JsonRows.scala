@@ -32,7 +32,7 @@ final class JsonRows(piece: Piece, conf: Configuration, tally: Tally, columns: S
     case (items: Items, array: ArrayType) =>
       new GenericArrayData(items.values.map(converted(_, array.elementType)).toArray[Any])
     case (row: Fields, struct: StructType) => new GenericInternalRow(values(row, struct))
-    case _ => throw new Refusal(s"${Opening.shown(piece.path)} changed while it was being read")
+    case _ => throw new Refusal(s"${Refusal.shown(piece.path)} changed while it was being read")
   }
 
   override def close(): Unit = objects.close()

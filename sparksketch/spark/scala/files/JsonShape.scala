@@ -8,10 +8,11 @@ import org.apache.spark.sql.types._
 
 import JsonValue.{Fields, Items, Numeral}
 
-/** What has been seen at one place in JSON rows, and a type that keeps those values apart.
-  *
-  * An object with more than `mostKeys` keys between its rows is a map in disguise, and stays text.
-  */
+/**
+ * What has been seen at one place in JSON rows, and a type that keeps those values apart.
+ *
+ * An object with more than `mostKeys` keys between its rows is a map in disguise, and stays text.
+ */
 final class JsonShape(mostKeys: Int = 1000) extends Serializable {
   import JsonShape._
 

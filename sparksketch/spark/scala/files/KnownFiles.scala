@@ -7,11 +7,12 @@ import org.apache.spark.sql.execution.datasources.{FileIndex, PartitionDirectory
 import org.apache.spark.sql.types.StructType
 import org.apache.spark.unsafe.types.UTF8String
 
-/** Exactly these files, each with its folders' values.
-  *
-  * Spark's own index would list them again, and drop some without a word: those whose names start
-  * with an underscore, and those that lie beside name=value folders.
-  */
+/**
+ * Exactly these files, each with its folders' values.
+ *
+ * Spark's own index would list them again, and drop some without a word: those whose names start
+ * with an underscore, and those that lie beside name=value folders.
+ */
 final class KnownFiles(files: Seq[(FileStatus, Seq[String])], val partitionSchema: StructType)
     extends FileIndex {
   private val folders = files.groupBy(_._2).toSeq.sortBy(_._2.head._1.getPath.toString).map {

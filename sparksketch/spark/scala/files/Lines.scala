@@ -5,10 +5,11 @@ import java.nio.charset.{Charset, CodingErrorAction}
 
 import org.apache.hadoop.conf.Configuration
 
-/** A piece's characters, without byte-order marks at the starts of lines.
-  *
-  * Bytes that are not text stop the job, or are counted if the user chose the encoding.
-  */
+/**
+ * A piece's characters, without byte-order marks at the starts of lines.
+ *
+ * Bytes that are not text stop the job, or are counted if the user chose the encoding.
+ */
 final class Decoded(piece: Piece, conf: Configuration, tally: Tally) extends Reader {
   // Half of a pair, which no decoder gives alone. A file may well hold U+FFFD itself.
   private val Undecodable = 0xdbff.toChar

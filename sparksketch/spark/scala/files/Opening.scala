@@ -9,6 +9,8 @@ import org.apache.hadoop.conf.Configuration
 import org.apache.hadoop.fs.{FileSystem, LocalFileSystem, Path}
 import org.apache.hadoop.io.compress.CompressionCodecFactory
 
+import Refusal.shown
+
 /** A file's bytes, unpacked by what they start with, since names lie. */
 object Opening {
   private val Buffer = 1 << 16
@@ -20,8 +22,6 @@ object Opening {
     "\u0004\"M\u0018".r -> "lz4-framed",
     "PK\u0003\u0004".r -> "zip")
   private val Spreadsheet = "\\[Content_Types\\]\\.xml|mimetype|(_rels|xl|docProps)/.*"
-
-  def shown(path: String): String = path.replaceFirst("^file:/+", "/")
 
   /** The local file system cannot name the checksum file of a name with a colon. */
   def system(path: Path, conf: Configuration): FileSystem = path.getFileSystem(conf) match {

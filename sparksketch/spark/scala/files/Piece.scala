@@ -4,10 +4,6 @@ import scala.collection.mutable
 
 import com.fasterxml.jackson.databind.{JsonNode, ObjectMapper}
 
-/** Why a file is not read. The brackets let Python find the message inside Spark's own text. */
-final class Refusal(message: String)
-    extends RuntimeException(s"<sparksketch>$message</sparksketch>")
-
 /** Python and the readers speak JSON, so that a million files are one call. */
 object Json {
   val mapper = new ObjectMapper()
@@ -30,7 +26,7 @@ final class Piece(val fields: JsonNode) {
   def flag(name: String): Boolean = fields.get(name).booleanValue
 
   def place(line: Long): String =
-    s"${Opening.shown(path)}, line $line" + (if (start > 0) s" after byte $start" else "")
+    s"${Refusal.shown(path)}, line $line" + (if (start > 0) s" after byte $start" else "")
 }
 
 /** The rows that one task did not take as they stood: how many of each kind, and the first. */

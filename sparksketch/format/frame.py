@@ -1,0 +1,66 @@
+"""The frame around every stored sketch.
+
+| "SK" | version | kind | seed   | parameters | payload | CRC-32 of all before |
+| 2    | 1       | 1    | signed | by kind    | by kind | 4, little-endian     |
+"""
+
+import enum
+import zlib
+
+from sparksketch.errors import FormatError
+from sparksketch.format.codec import Bytes, Reader, Writer, require
+
+MAGIC = b"SK"
+VERSION = 1
+_SHORTEST_FRAME = 9
+
+
+class Kind(enum.IntEnum):
+    """The kind byte. A number, once released, keeps its meaning."""
+
+    FlajoletMartin = 1
+    MinHashFM = 2
+    HyperLogLog = 3
+    BottomK = 4
+    L0Sketch = 5
+    Morris = 6
+    CountSketch = 7
+    MisraGries = 8
+    Majority = 9
+    AmsMoment = 10
+    Moments = 11
+    Reservoir = 12
+    Custom = 255
+
+
+def start_frame(kind: Kind, seed: int) -> Writer:
+    writer = Writer()
+    writer.raw(MAGIC + bytes((VERSION, kind)))
+    writer.signed(seed)
+    return writer
+
+
+def seal_frame(writer: Writer) -> bytes:
+    return bytes(writer.data) + zlib.crc32(writer.data).to_bytes(4, "little")
+
+
+def open_frame(data: Bytes) -> tuple[Kind, int, Reader]:
+    """Check the frame. Returns the kind, the seed, and a reader at the parameters."""
+    if not isinstance(data, Bytes):
+        raise FormatError(f"a stored sketch is bytes, not {type(data).__name__}")
+    data = bytes(data)
+    if not data.startswith(MAGIC):
+        raise FormatError("these bytes are not a stored sketch: they do not start with 'SK'")
+    require(len(data) >= _SHORTEST_FRAME, "it ends early")
+    if data[2] != VERSION:
+        raise FormatError(
+            f"the stored sketch has format version {data[2]}; this release reads version {VERSION}"
+        )
+    checksum = int.from_bytes(data[-4:], "little")
+    require(zlib.crc32(data[:-4]) == checksum, "its checksum does not match")
+    try:
+        kind = Kind(data[3])
+    except ValueError:
+        raise FormatError(f"the stored sketch is of unknown kind {data[3]}") from None
+    reader = Reader(data[4:-4])
+    return kind, reader.signed(), reader

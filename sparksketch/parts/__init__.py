@@ -1,0 +1,1 @@
+"""What sketches and engines are built from. Not public."""

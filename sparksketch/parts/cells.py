@@ -1,0 +1,78 @@
+"""The table of a linear sketch: 64-bit cells, kept in a dict until enough are non-zero."""
+
+import numpy as np
+
+from sparksketch.format.codec import Reader, Writer, require
+
+_DICT_ENTRY_BYTES = 128
+
+
+class Cells:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._sparse: dict[int, int] = {}
+        self._dense: np.ndarray | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return _DICT_ENTRY_BYTES * len(self._sparse) if self._dense is None else 8 * self.size
+
+    def __getitem__(self, index: int) -> int:
+        return self._sparse.get(index, 0) if self._dense is None else int(self._dense[index])
+
+    def __setitem__(self, index: int, value: int) -> None:
+        if self._has_room(1):
+            self._sparse[index] = value
+        else:
+            self.dense()[index] = value
+
+    def get(self, indices: np.ndarray) -> np.ndarray:
+        if self._dense is not None:
+            return self._dense[indices]
+        return np.array([self._sparse.get(index, 0) for index in indices.tolist()], np.int64)
+
+    def put(self, indices: np.ndarray, values: np.ndarray) -> None:
+        if self._has_room(len(indices)):
+            self._sparse.update(zip(indices.tolist(), values.tolist(), strict=True))
+        else:
+            self.dense()[indices] = values
+
+    def dense(self) -> np.ndarray:
+        """The whole table, to change in place."""
+        if self._dense is None:
+            indices, values = self.nonzero()
+            self._dense, self._sparse = np.zeros(self.size, np.int64), {}
+            self._dense[indices] = values
+        return self._dense
+
+    def nonzero(self) -> tuple[np.ndarray, np.ndarray]:
+        """The indices, ascending, and the values of the cells that are not zero."""
+        if self._dense is None:
+            indices = np.array(sorted(i for i, value in self._sparse.items() if value), np.int64)
+        else:
+            indices = np.flatnonzero(self._dense)
+        return indices, self.get(indices)
+
+    def write(self, writer: Writer) -> None:
+        """The count of non-zero cells, the zeros skipped before each, then their signed values."""
+        indices, values = self.nonzero()
+        writer.unsigned(len(indices))
+        writer.unsigned_array(np.diff(indices, prepend=-1) - 1)
+        writer.signed_array(values)
+
+    def read(self, reader: Reader, low: int, high: int) -> np.ndarray:
+        """Fill an empty table with values from `low` to `high`, and return those."""
+        count = reader.unsigned(self.size)
+        gaps, values = reader.unsigned_array(count), reader.signed_array(count)
+        indices = np.cumsum(np.minimum(gaps, self.size) + 1) - 1
+        require(count == 0 or indices[-1] < self.size, "a cell is outside the table")
+        require(
+            ((values >= low) & (values <= high) & (values != 0)).all(), "a cell is out of range"
+        )
+        self.put(indices, values)
+        return values
+
+    def _has_room(self, more: int) -> bool:
+        return (
+            self._dense is None and _DICT_ENTRY_BYTES * (len(self._sparse) + more) <= 8 * self.size
+        )

@@ -1,0 +1,98 @@
+"""Random draws for the sketches that need them, such that copies do not replay each other."""
+
+from __future__ import annotations
+
+import contextlib
+import secrets
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.parameters import check_seed
+from sparksketch.parts.builtin import Builtin
+from sparksketch.parts.mixing import GOLDEN, mix, mix_array, unit_interval
+from sparksketch.values.hashing import family_keys, hash_part
+from sparksketch.values.xxh64 import MASK
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_SEEDED, _STARTED = 1, 2
+
+
+class Randomized(Builtin):
+    """A sketch with a stream of random numbers, whose position is part of its state.
+
+    With a seed, the constructor and `zero(stream=name)` give the same draws on every run. Any other
+    stream starts at a random position, chosen at the first draw: an empty sketch that an engine
+    pickles once and sends to every task still draws differently in each.
+    """
+
+    def __init__(self, seed: int | None) -> None:
+        self.seed = 0 if seed is None else check_seed(seed)
+        self._seeded = seed is not None
+        self._position = mix(self.seed) if self._seeded else None
+
+    def zero(self, stream: Any = None) -> Self:
+        return self._empty(stream)
+
+    def _empty(self, stream: Any, **changed: Any) -> Self:
+        """`zero`, with some parameters changed."""
+        empty = type(self)(**self._parameters() | changed)
+        named = self._seeded and stream is not None
+        empty._position = hash_part(stream, family_keys(self.seed)) if named else None
+        return empty
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"seed": self.seed if self._seeded else None}
+
+    def _advance(self, step: int) -> int:
+        """Move on by `step` and return the position before."""
+        start = secrets.randbits(64) if self._position is None else self._position
+        self._position = (start + step) & MASK
+        return start
+
+    def _draw(self, count: int, salt: int = 0) -> np.ndarray:
+        """Uniform numbers in (0, 1). Sketches on one stream part ways once their `salt` differs."""
+        start = mix(self._advance(GOLDEN + mix(salt)) + salt)
+        steps = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(GOLDEN)
+        return unit_interval(mix_array(steps + np.uint64(start)))
+
+    def _draw_for(self, hashes: np.ndarray) -> np.ndarray:
+        """A uniform number for each value, which depends on it and on all the values before it.
+
+        So two days' jobs with the same seed and partition ids still draw independently.
+        """
+        steps = np.cumsum(hashes + np.uint64(GOLDEN))
+        return unit_interval(mix_array(steps + np.uint64(self._advance(int(steps[-1])))))
+
+    def _draw_for_one(self, hashed: int) -> float:
+        """What `_draw_for` would give for this one value, without the cost of arrays."""
+        step = hashed + GOLDEN
+        return unit_interval(mix(self._advance(step) + step))
+
+    def _merge_salt(self, other: Randomized) -> int:
+        """For the draws that merge `other` into this one."""
+        return other._position or 0
+
+    @contextlib.contextmanager
+    def _undoing_draws(self) -> Iterator[None]:
+        """If the block fails, the stream goes back to where it was."""
+        position = self._position
+        try:
+            yield
+        except BaseException:
+            self._position = position
+            raise
+
+    def _write_stream(self, writer: Writer) -> None:
+        writer.unsigned(_SEEDED * self._seeded + _STARTED * (self._position is not None))
+        if self._position is not None:
+            writer.raw(self._position.to_bytes(8, "little"))
+
+    def _read_stream(self, reader: Reader) -> None:
+        flags = reader.unsigned(_SEEDED + _STARTED)
+        self._seeded = bool(flags & _SEEDED)
+        self._position = int.from_bytes(reader.raw(8), "little") if flags & _STARTED else None

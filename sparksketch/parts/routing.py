@@ -1,0 +1,67 @@
+"""How the engines run a `ShardedSketch`: each value goes to its shard, and the shards then merge.
+
+What is sent for a value is its hash if the sketch has `add_hashes`, and else the value itself.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.item_codec import decode_item, encode_rows
+from sparksketch.sketch import ShardedSketch, routing_seed
+from sparksketch.values.batch import read_batch
+from sparksketch.values.hashing import hash_value
+
+MAX_SHARDS = 2**16
+_BATCH_ROWS = 2**16
+
+
+def route(pair: tuple[Any, Any], sketch: ShardedSketch, shards: int) -> tuple[tuple[Any, int], Any]:
+    """(key, value) as ((key, shard), what is sent). NULL goes along, so that its key gets an answer."""
+    key, value = pair
+    hashed = hash_value(value, routing_seed(sketch))
+    return (key, (hashed or 0) % shards), hashed if hashed is None or _takes_hashes(
+        sketch
+    ) else value
+
+
+def sketch_shard(sketch: ShardedSketch, shard: int, shards: int, sent: Iterable[Any]) -> Any:
+    part: Any = sketch.for_shard(shard, shards, stream=shard)
+    present = (each for each in sent if each is not None)
+    while batch := list(islice(present, _BATCH_ROWS)):
+        part.add_hashes(np.array(batch, np.uint64)) if _takes_hashes(part) else part.add_batch(
+            batch
+        )
+    return part
+
+
+def route_batch(values: Any, sketch: ShardedSketch, shards: int) -> Iterator[tuple[int, bytes]]:
+    """Each shard that has any of these values, with what is sent packed for `add_packed`."""
+    batch = read_batch(values)
+    hashes = batch.hashes(routing_seed(sketch))
+    owners = hashes % np.uint64(shards)
+    for shard in np.flatnonzero(np.bincount(owners.view(np.int64))).tolist():
+        packed, rows = Writer(), np.flatnonzero(owners == shard)
+        if _takes_hashes(sketch):
+            packed.words(hashes[rows])
+        else:
+            for item in encode_rows(batch, rows):
+                packed.blob(item)
+        yield shard, bytes(packed.data)
+
+
+def add_packed(part: Any, packed: bytes) -> None:
+    reader, values = Reader(packed), []
+    if _takes_hashes(part):
+        part.add_hashes(reader.words(len(packed) // 8))
+        return
+    while reader.remaining:
+        values.append(decode_item(reader.blob()))
+    part.add_batch(values)
+
+
+def _takes_hashes(sketch: ShardedSketch) -> bool:
+    return hasattr(sketch, "add_hashes")

@@ -1,0 +1,202 @@
+"""The Misra-Gries summary, on which heavy hitters, majority and moments are built."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.item_codec import read_item
+from sparksketch.parts.tally import bucket_totals, buckets_of, split_at_rank, tally
+
+ItemsAt = Callable[[np.ndarray], list[bytes]]
+
+#: Bytes for each unit of capacity in the JVM, without the items.
+BYTES_PER_CAPACITY = 128
+CHUNK_ROWS = 2**20
+_FILTER_BITS = 18
+_NO_KEYS, _NO_COUNTS = np.zeros(0, np.uint64), np.zeros(0, np.int64)
+
+
+class Summary:
+    """Bounded counters for hashed keys.
+
+    The textbook takes one off every counter when the table is full. Here that total is `decrement`
+    and the counters are left alone, so each is an `upper` bound on its key's true count. Each key
+    also has `seen`, its weight since it entered, which is a lower bound. A key that is absent has a
+    count of at most `decrement`, and that is at most total / (capacity + 1).
+
+    The table grows to twice the capacity and is then cut back, so a cut's cost is spread over as
+    many adds. Of equal counters a cut keeps the more seen, then the lower hash.
+    """
+
+    def __init__(self, capacity: int, with_items: bool) -> None:
+        self.capacity, self.limit = capacity, 2 * capacity - 1
+        self.total = self.decrement = 0
+        self._keys, self._upper, self._seen = _NO_KEYS, _NO_COUNTS, _NO_COUNTS  # keys ascend
+        self._items: dict[int, bytes] | None = {} if with_items else None
+        self._newcomers: dict[int, int] = {}  # from single adds, sorted in when needed
+
+    @property
+    def nbytes(self) -> int:
+        items = sum(map(len, self._items.values())) + 128 * len(self._items) if self._items else 0
+        return 24 * len(self._keys) + 128 * len(self._newcomers) + items
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The keys, ascending, with their seen and upper counts."""
+        if self._newcomers:
+            pairs, self._newcomers = sorted(self._newcomers.items()), {}
+            counts = np.array([count for _, count in pairs], np.int64)
+            self._absorb(np.array([key for key, _ in pairs], np.uint64), counts, counts, 0)
+        return self._keys, self._seen, self._upper
+
+    def item(self, key: int) -> bytes:
+        assert self._items is not None
+        return self._items[key]
+
+    def position(self, key: int) -> int | None:
+        """Where `key` is in the arrays that `entries` last gave."""
+        at = int(self._keys.searchsorted(np.uint64(key)))
+        return at if at < len(self._keys) and int(self._keys[at]) == key else None
+
+    def add(self, key: int, weight: int, item: Callable[[], bytes] = bytes) -> None:
+        if self._items is not None and key not in self._items:
+            self._items[key] = item()
+        self.total += weight
+        if (at := self.position(key)) is not None:
+            self._upper[at] += weight
+            self._seen[at] += weight
+            return
+        self._newcomers[key] = self._newcomers.get(key, 0) + weight
+        if len(self._keys) + len(self._newcomers) > self.limit:
+            self.entries()
+
+    def add_all(
+        self, hashes: np.ndarray, weights: np.ndarray | None, items_at: ItemsAt | None = None
+    ) -> None:
+        """Summarise each chunk and merge it in. Only the keys that stay get their item."""
+        self.entries()
+        before = vars(self).copy()
+        for start in range(0, len(hashes), CHUNK_ROWS):
+            chunk = slice(start, start + CHUNK_ROWS)
+            self._add_chunk(hashes[chunk], None if weights is None else weights[chunk])
+        if self._items is not None and items_at is not None:
+            wanted = [key for key in self._keys.tolist() if key not in self._items]
+            try:
+                found = items_at(_find(hashes, np.array(wanted, np.uint64)))
+            except BaseException:
+                vars(self).update(before)  # `_absorb` replaces arrays and changes none
+                raise
+            self._items.update(zip(wanted, found, strict=True))
+
+    def merge(self, other: Summary) -> None:
+        self.entries()
+        keys, seen, upper = other.entries()
+        if self._items is not None and other._items is not None:
+            self._items = other._items | self._items
+        self.total += other.total
+        self._absorb(keys, seen, upper, other.decrement)
+
+    def _add_chunk(self, hashes: np.ndarray, weights: np.ndarray | None) -> None:
+        """Makes the cut on buckets of keys first, so that only the rows that stay are counted.
+
+        No key outweighs its bucket, so dropping the light buckets is a valid decrement. Buckets
+        that hold one of our keys stay too, or those keys would miss rows.
+        """
+        self.total += len(hashes) if weights is None else int(weights.sum())
+        cut = 0
+        if len(hashes) > 8 * max(self.capacity, 512):
+            bits = max(len(hashes) // 8, 8 * self.capacity).bit_length()
+            buckets = buckets_of(hashes, bits)
+            totals = bucket_totals(buckets, weights, bits)
+            if np.count_nonzero(totals) > self.limit:
+                cut, above, tied = split_at_rank(totals, self.capacity)
+                stays = np.zeros(len(totals), bool)
+                stays[above] = stays[tied[: self.capacity - len(above)]] = True
+                stays[buckets_of(self._keys, bits)] = True
+                rows = np.flatnonzero(stays.take(buckets))
+                hashes, weights = hashes.take(rows), None if weights is None else weights.take(rows)
+        keys, counts = tally(hashes, weights)
+        self._absorb(keys, counts, np.maximum(counts, cut), cut)
+
+    def _absorb(
+        self, keys: np.ndarray, seen: np.ndarray, upper: np.ndarray, decrement: int
+    ) -> None:
+        """Merge in another table. A key missing from one side may have had its decrement there."""
+        at = np.searchsorted(keys, self._keys)
+        shared = at < len(keys)
+        shared[shared] = keys[at[shared]] == self._keys[shared]
+        at, mine = at[shared], ~shared
+        keys = np.concatenate((keys, self._keys[mine]))
+        seen = np.concatenate((seen, self._seen[mine]))
+        upper = np.concatenate((upper + self.decrement, self._upper[mine] + decrement))
+        seen[at] += self._seen[shared]
+        upper[at] += self._upper[shared] - self.decrement
+        self.decrement += decrement
+        if len(keys) > self.limit:
+            self.decrement, stay = _cut(keys, seen, upper, self.capacity)
+            stay = stay[np.argsort(keys[stay])]
+        else:
+            stay = np.argsort(keys, kind="stable")
+        self._keys, self._seen, self._upper = keys[stay], seen[stay], upper[stay]
+        if self._items and len(stay) < len(keys):
+            known = self._items
+            self._items = {key: known[key] for key in self._keys.tolist() if key in known}
+
+    def write(self, writer: Writer) -> None:
+        keys, seen, upper = self.entries()
+        writer.unsigned(self.total, self.decrement, len(keys))
+        writer.words(keys)
+        writer.unsigned_array(seen)
+        writer.unsigned_array(upper - seen)
+        for key in keys.tolist() if self._items is not None else ():
+            writer.blob(self.item(key))
+
+    def read(self, reader: Reader) -> None:
+        self.total = reader.unsigned()
+        self.decrement = reader.unsigned(self.total // (self.capacity + 1))
+        count = reader.unsigned(self.limit)
+        self._keys, self._seen = reader.ascending_words(count), reader.unsigned_array(count)
+        unseen = reader.unsigned_array(count)
+        self._upper = self._seen + unseen
+        sound = (self._seen > 0) & (unseen <= self.decrement) & (self._upper >= self.decrement)
+        spare = self.total - (self.capacity + 1) * self.decrement
+        require(
+            sound.all()
+            and sum(self._seen.tolist()) <= self.total
+            and sum((self._upper - self.decrement).tolist()) <= spare,
+            "its counters do not match its total",
+        )
+        if self._items is not None:
+            self._items = {key: read_item(reader) for key in self._keys.tolist()}
+
+
+def _cut(
+    keys: np.ndarray, seen: np.ndarray, upper: np.ndarray, room: int
+) -> tuple[int, np.ndarray]:
+    """The highest counter that finds no room, and the positions that do."""
+    cut, above, tied = split_at_rank(upper, room)
+    _, more_seen, still_tied = split_at_rank(seen[tied], room - len(above))
+    last = tied[still_tied]
+    room -= len(above) + len(more_seen)
+    return cut, np.concatenate((above, tied[more_seen], last[keys[last].argpartition(room)[:room]]))
+
+
+def _find(hashes: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """A row of `hashes` for each of the ascending keys. Searches only as far as it must."""
+    rows = np.full(len(wanted), -1)
+    start, step, shift = 0, 4096, np.uint64(64 - _FILTER_BITS)
+    while len(missing := np.flatnonzero(rows < 0)):
+        assert start < len(hashes)
+        keys, chunk = wanted[missing], hashes[start : start + step]
+        near = np.arange(len(chunk))
+        if len(chunk) > 512:  # a bitmap of top bits rules out most rows before the binary search
+            maybe = np.zeros(1 << _FILTER_BITS, bool)
+            maybe[(keys >> shift).view(np.int64)] = True
+            near = np.flatnonzero(maybe.take((chunk >> shift).view(np.int64)))
+        at = np.minimum(np.searchsorted(keys, chunk[near]), len(keys) - 1)
+        hit = np.flatnonzero(keys[at] == chunk[near])[::-1]  # so that the first row is written last
+        rows[missing[at[hit]]] = start + near[hit]
+        start, step = start + step, min(4 * step, CHUNK_ROWS)
+    return rows

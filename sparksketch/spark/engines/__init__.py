@@ -1,0 +1,1 @@
+"""Run any sketch on Spark in Python. They use the contract, and know no sketch by name."""

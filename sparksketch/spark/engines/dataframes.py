@@ -1,0 +1,115 @@
+"""`aggregate`: sketch each partition over Arrow batches, then shuffle and merge only sketches."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksketch.errors import ParameterError
+from sparksketch.sketch import Sketch, check_sketch, check_weighted, compares_values
+from sparksketch.spark.engines import stages
+from sparksketch.spark.engines.types import (
+    ColumnOrName,
+    as_column,
+    check_type,
+    has_months,
+    nullable,
+    parse_type,
+    with_items,
+    with_plain_months,
+)
+from sparksketch.spark.jvm.shipping import is_connect, ship
+
+Spec = tuple[Sketch, ColumnOrName] | tuple[Sketch, ColumnOrName, ColumnOrName]
+
+
+def aggregate(
+    df: DataFrame,
+    /,
+    by: ColumnOrName | Sequence[ColumnOrName] | None = None,
+    *,
+    as_bytes: bool = False,
+    **sketches: Spec,
+) -> DataFrame:
+    """One row per group, with a column for each `name=(sketch, column[, weight])`.
+
+    All sketches share one pass, and a task's memory stays bounded however many groups there are.
+    With `as_bytes` the columns are stored sketches in place of answers. To merge a column of stored
+    sketches, pass `Merged(sketch)`.
+    """
+    spark = df.sparkSession
+    listed: Any = [] if by is None else by if isinstance(by, list | tuple) else [by]
+    groups = df.select(*map(as_column, listed)).schema
+    keys = [f"k{n}" for n in range(len(groups))]
+    key_fields = _sendable(keys, groups.fields)
+    inputs = [_as(as_column(c), f, to) for c, f, to in zip(listed, groups, key_fields, strict=True)]
+    tasks, answers = [], []
+    for name, spec in _checked(sketches).items():
+        sketch, columns = spec[0], [as_column(column) for column in spec[1:]]
+        item_type, first = df.select(columns[0]).schema[0].dataType, len(inputs)
+        type_name = item_type.simpleString()
+        if compares_values(sketch):
+            check_type(type_name)
+        if has_months(type_name):
+            columns[0] = F.struct(columns[0].alias("v"))
+        inputs += [column.alias(f"c{first + n}") for n, column in enumerate(columns)]
+        tasks.append(stages.Task(sketch.zero(), range(first, len(inputs)), type_name))
+        template = parse_type(spark, "binary" if as_bytes else sketch.result_type)
+        answers.append(T.StructField(name, with_items(template, item_type)))
+
+    ship(spark)
+    plan = stages.Plan(len(keys), tasks, shards=min(64, _parallelism(spark)))
+    between = T.StructType([*key_fields]).add("bucket", "long").add("order", "long")
+    for n in range(len(tasks)):
+        between = between.add(f"s{n}", "binary")
+
+    def in_groups(parts: DataFrame) -> DataFrame:
+        """Sorts each group's rows together and marks its first, so Spark judges which keys are equal."""
+        window = Window.partitionBy(*keys, "bucket").orderBy("order")
+        return parts.withColumn("first", F.row_number().over(window) == 1)
+
+    parts = df.select(*inputs).mapInArrow(functools.partial(stages.sketch_partition, plan), between)
+    # An explicit count keeps Spark from coalescing this small but laborious shuffle into one task.
+    parts = parts.repartition(_parallelism(spark), *keys, "bucket")
+    parts = in_groups(parts).mapInArrow(functools.partial(stages.merge_buckets, plan), between)
+    if not keys:  # so that no rows still give one answer
+        nothing = [
+            F.lit(0 if f.name in ("bucket", "order") else None).cast(f.dataType) for f in between
+        ]
+        parts = parts.union(spark.range(1, numPartitions=1).select(*nothing))
+    sent = key_fields + _sendable([f"s{n}" for n in range(len(answers))], answers)
+    finish = functools.partial(stages.finish_groups, plan, answers, as_bytes)
+    finished = in_groups(parts).mapInArrow(finish, T.StructType(sent))
+    wanted = zip(sent, [*groups, *answers], strict=True)
+    return finished.select(*(_as(F.col(field.name), field, to) for field, to in wanted))
+
+
+def _sendable(names: list[str], fields: list[T.StructField]) -> list[T.StructField]:
+    types = (with_plain_months(field.dataType) for field in fields)
+    return list(map(T.StructField, names, types))
+
+
+def _as(column: Column, field: T.StructField, wanted: T.StructField) -> Column:
+    same = field.dataType == wanted.dataType
+    return (column if same else column.cast(nullable(wanted.dataType))).alias(wanted.name)
+
+
+def _checked(sketches: dict[str, Any]) -> dict[str, Any]:
+    if not sketches:
+        raise ParameterError("aggregate needs at least one name=(sketch, column)")
+    for name, spec in sketches.items():
+        if not isinstance(spec, tuple | list) or len(spec) not in (2, 3):
+            raise ParameterError(f"{name} must be (sketch, column) or (sketch, column, weight)")
+        check_sketch(spec[0])
+        check_weighted(spec[0], len(spec) == 3)
+    return sketches
+
+
+def _parallelism(spark: Any) -> int:
+    if is_connect(spark):  # where the number of cores is not known
+        partitions = spark.conf.get("spark.sql.shuffle.partitions")
+        return min(32, int(partitions)) if partitions.isdigit() else 32
+    return max(2, spark.sparkContext.defaultParallelism)

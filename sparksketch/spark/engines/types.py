@@ -1,0 +1,137 @@
+"""Spark's types on the way to a Python worker and back."""
+
+import functools
+import inspect
+import re
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+from pyspark.sql.pandas.types import to_arrow_type
+
+from sparksketch.errors import InputError
+from sparksketch.values.batch import Collated, python_values
+from sparksketch.values.scalars import RawTime
+from sparksketch.values.text import as_text
+
+ColumnOrName = Column | str
+
+
+def as_column(column: ColumnOrName) -> Any:
+    return F.col(column) if isinstance(column, str) else column
+
+
+def parse_type(spark: Any, data_type: T.DataType | str) -> T.DataType:
+    if isinstance(data_type, T.DataType):
+        return data_type
+    known = vars(spark).setdefault("_sparksketch_types", {})  # each costs a call to the server
+    if data_type not in known:
+        known[data_type] = spark.range(0).select(F.lit(None).cast(data_type)).schema[0].dataType
+    return known[data_type]
+
+
+def arrow_type(data_type: T.DataType) -> pa.DataType:
+    zoned = "timezone" in inspect.signature(to_arrow_type).parameters  # from Spark 4.2
+    return to_arrow_type(data_type, **({"timezone": "UTC"} if zoned else {}))  # type: ignore[arg-type]
+
+
+def with_items(template: T.DataType, item: T.DataType) -> T.DataType:
+    """A sketch's `result_type` with the items' type in place of `void`."""
+    return _replaced(template, T.NullType, item)
+
+
+def nullable(data_type: T.DataType) -> T.DataType:
+    """With NULL allowed in every part, as a cast requires."""
+    return with_items(data_type, T.NullType())
+
+
+def has_months(type_name: str) -> bool:
+    """Whether it holds a year-month interval, for which PyArrow has no array."""
+    return bool(re.search(r"(^|[<,:])interval (year|month)", type_name))
+
+
+def with_plain_months(data_type: T.DataType) -> T.DataType:
+    """With INT in place of each year-month interval. Spark casts either way."""
+    if not has_months(data_type.simpleString()):
+        return data_type
+    return _replaced(data_type, T.YearMonthIntervalType, T.IntegerType())
+
+
+def unwrap(structs: pa.Array | pa.ChunkedArray, type_name: str) -> Any:
+    """The only field of each struct. Inside one, even a year-month interval gets to Python."""
+    if has_months(type_name):
+        return [value for (value,) in python_values(structs)]
+    return (structs.combine_chunks() if isinstance(structs, pa.ChunkedArray) else structs).field(0)
+
+
+def _replaced(data_type: T.DataType, old: type, new: T.DataType) -> T.DataType:
+    inside = functools.partial(_replaced, old=old, new=new)
+    if isinstance(data_type, T.ArrayType):
+        return T.ArrayType(inside(data_type.elementType))
+    if isinstance(data_type, T.MapType):
+        return T.MapType(inside(data_type.keyType), inside(data_type.valueType))
+    if isinstance(data_type, T.StructType):
+        return T.StructType([T.StructField(f.name, inside(f.dataType)) for f in data_type])
+    return new if isinstance(data_type, old) else data_type
+
+
+def conform(value: Any, data_type: T.DataType, arrow: bool) -> Any:
+    """An answer as plain objects that Arrow, or else pandas, takes for this type.
+
+    Any item can become a string. For Arrow, a year-month interval is as in `with_plain_months`.
+    """
+    if value is None:
+        return None
+    if isinstance(data_type, T.StringType):
+        return as_text(value)
+    if isinstance(data_type, T.ArrayType):
+        return [conform(element, data_type.elementType, arrow) for element in value]
+    if isinstance(data_type, T.MapType):
+        key_type, value_type = data_type.keyType, data_type.valueType
+        pairs = [
+            (conform(k, key_type, arrow), conform(v, value_type, arrow)) for k, v in value.items()
+        ]
+        return pairs if arrow else dict(pairs)
+    if isinstance(data_type, T.StructType):
+        parts = [value[name] for name in data_type.names] if isinstance(value, dict) else value
+        fields = zip(data_type, parts, strict=True)
+        return {field.name: conform(part, field.dataType, arrow) for field, part in fields}
+    if isinstance(data_type, T.YearMonthIntervalType):
+        return value.months // (12 if data_type.endField == data_type.YEAR else 1)
+    if isinstance(value, RawTime):
+        if not arrow:
+            raise InputError(f"pandas cannot hold the item {value}; ask for item_type='string'")
+        return int(value.to_numpy().astype("int64"))
+    if type(data_type).__name__ == "VariantType" and not arrow:
+        return T.VariantVal(*value)  # type: ignore[attr-defined]
+    if isinstance(data_type, T.DoubleType | T.FloatType):
+        return float(value)
+    return value
+
+
+def check_type(type_name: str) -> None:
+    """Refuse, by the name that `typeof` gives, what Python cannot compare as Spark does."""
+    if found := re.search(r"(?:^|[<,:])(variant|geometry|geography)(?:[>,(]|$)", type_name):
+        raise InputError(f"cannot hash a value of type {found[1].upper()}; cast it first")
+    for collation in re.findall(r" collate ([\w.]+)", type_name):
+        nested = not type_name.startswith("string") and collation != "UTF8_BINARY"
+        if nested or not collation.startswith("UTF8_"):
+            raise InputError(
+                f"the Python engines cannot compare values of type {type_name}; use a native SQL "
+                "function, or a plain string column with a UTF8_* collation"
+            )
+
+
+def with_collation(values: Any, type_name: str) -> Any:
+    """The values as `add_batch` must see them, for a column whose `typeof` is `type_name`."""
+    if not type_name.startswith("string collate") or type_name.endswith("UTF8_BINARY"):
+        return values
+    lower, trim = "LCASE" in type_name, "RTRIM" in type_name
+    return Collated(values, functools.partial(_fold, lower=lower, trim=trim))
+
+
+def _fold(text: str, lower: bool, trim: bool) -> str:
+    text = text.rstrip(" ") if trim else text
+    return text.lower().replace("\u03c2", "\u03c3") if lower else text  # one sigma, as in Spark

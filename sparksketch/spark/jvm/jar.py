@@ -1,0 +1,101 @@
+"""Compiles the Scala core with the compiler that every Spark ships.
+
+The jar is so always built for the Spark that will load it, and needs no Maven and no JDK.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sparksketch.errors import SketchError
+from sparksketch.spark.jvm.cache import cached_archive, digest, package_files
+
+# A short-lived JVM does best with the quick compiler and the simple collector.
+_JVM_OPTIONS = ("-Xmx1g", "-Xss4m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    java: str
+    classpath: str
+    spark_version: str
+    scala_version: str
+
+    @classmethod
+    def of_jvm(cls, jvm: Any, spark_version: str) -> "Toolchain":
+        """That of a running driver."""
+        setting = jvm.System.getProperty
+        java = str(Path(setting("java.home")) / "bin" / "java")
+        scala_version = jvm.scala.util.Properties.versionNumberString()
+        return cls(java, setting("java.class.path"), spark_version, scala_version)
+
+    @classmethod
+    def installed(cls) -> "Toolchain":
+        """That of `SPARK_HOME`, or else of the pyspark package."""
+        jars = spark_home() / "jars"
+        names = " ".join(path.name for path in jars.glob("*.jar"))
+        spark = re.search(r"spark-catalyst_[\d.]+-(\S+)\.jar", names)
+        scala = re.search(r"scala-compiler-(\S+)\.jar", names)
+        if not (spark and scala):
+            raise SketchError(f"found no Spark and Scala compiler in {jars}; check SPARK_HOME")
+        classpath = os.pathsep.join(
+            filter(None, [str(jars / "*"), os.getenv("SPARK_DIST_CLASSPATH")])
+        )
+        return cls(find_java(), classpath, spark[1], scala[1])
+
+    def compile(self, jar: Path, *options: str) -> None:
+        """Writes the sources beside `jar`, so give it a scratch folder."""
+        names = []
+        for path, text in package_files(".scala").items():
+            names.append(Path(path).name)
+            (jar.parent / names[-1]).write_bytes(text)
+        command = [self.java, *_JVM_OPTIONS, "scala.tools.nsc.Main", "-usejavacp", *options]
+        classpath = os.pathsep.join(map(os.path.abspath, self.classpath.split(os.pathsep)))
+        done = subprocess.run(
+            [*command, "-d", jar.name, *names],
+            cwd=jar.parent,
+            env=os.environ | {"CLASSPATH": classpath},  # too long for an argument on some systems
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+        if done.returncode:
+            raise SketchError(
+                f"the Scala core did not compile for Spark {self.spark_version}:\n"
+                + (done.stdout + done.stderr).strip()[:3000]
+            )
+
+
+def build_jar(toolchain: Toolchain) -> Path:
+    """The cached jar for this Spark, this Scala and these sources; compiled if there is none."""
+
+    def build(jar: Path) -> None:
+        print(
+            f"sparksketch: compiling the native core for Spark {toolchain.spark_version} "
+            "(once, about 15 seconds)",
+            file=sys.stderr,
+        )
+        toolchain.compile(jar, "-nowarn")
+
+    versions = f"{toolchain.scala_version}-{toolchain.spark_version}"
+    return cached_archive(f"sparksketch_{versions}-{digest(package_files('.scala'))}.jar", build)
+
+
+def spark_home() -> Path:
+    import pyspark
+
+    return Path(os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent)
+
+
+def find_java() -> str:
+    """The Java that Spark's scripts would start."""
+    home = os.environ.get("JAVA_HOME")
+    if java := shutil.which("java", path=str(Path(home) / "bin") if home else None):
+        return java
+    where = f"JAVA_HOME ({home})" if home else "the PATH"
+    raise SketchError(f"Spark needs Java 17 or later, and there is none in {where}")

@@ -1,0 +1,97 @@
+"""Loads the Scala core into a session."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
+
+from sparksketch.errors import SketchError
+from sparksketch.spark.jvm.jar import Toolchain, build_jar
+from sparksketch.spark.jvm.shipping import is_connect
+
+EXTENSION = "sparksketch.SketchExtensions"
+
+
+def install(spark: Any) -> None:
+    """Make the native functions available, or raise with the reason why they cannot be."""
+    if is_connect(spark):
+        if not _is_native(spark, "approx_distinct_fm"):
+            raise SketchError(
+                "the Spark Connect server was not started with the jar from `sparksketch jar` "
+                f"and spark.sql.extensions={EXTENSION}"
+            )
+        return
+    session, jvm = spark._jsparkSession, spark._jvm
+    loader = session.sharedState().jarClassLoader()
+    jar = _loaded_from(loader) or build_jar(Toolchain.of_jvm(jvm, spark.version))
+    sent = session.sparkContext().listJars().mkString("\n")
+    # What ADD JAR does, which itself escapes a space in the path twice.
+    if jar.name not in sent and not _loaded_from(jvm.ClassLoader.getSystemClassLoader()):
+        session.sparkContext().addJar(jar.as_uri())
+    _application_loader(jvm, loader).addURL(jvm.java.net.URI(jar.as_uri()).toURL())
+    loader.loadClass(EXTENSION).newInstance().install(session)
+
+
+def create(spark: Any, name: str, *arguments: Any) -> Any:
+    """An object of one of the core's classes, which Py4J's own class loader cannot see."""
+    loader = spark._jsparkSession.sharedState().jarClassLoader()
+    if loader.getResource(name.replace(".", "/") + ".class") is None:
+        raise SketchError(
+            f"the session's sparksketch jar has no {name}; it is from an earlier release, "
+            "so build it again with `sparksketch jar`"
+        )
+    values = spark.sparkContext._gateway.new_array(spark._jvm.Object, len(arguments))
+    for n, argument in enumerate(arguments):
+        values[n] = argument
+    return loader.loadClass(name).getConstructors()[0].newInstance(values)
+
+
+def _application_loader(jvm: Any, loader: Any) -> Any:
+    """The outermost loader that takes jars, where `--jars` puts them.
+
+    Only that one is seen by the threads that read task results, which for `observe` hold sketches.
+    """
+    mutable = jvm.Class.forName("org.apache.spark.util.MutableURLClassLoader")
+    while mutable.isInstance(loader.getParent()):
+        loader = loader.getParent()
+    return loader
+
+
+def _loaded_from(loader: Any) -> Path | None:
+    """The jar in which this class loader finds the core, as after `--jars`."""
+    found = loader.getResource(EXTENSION.replace(".", "/") + ".class")
+    if found is None:
+        return None
+    return Path(url2pathname(urlparse(found.getPath().rpartition("!")[0]).path))
+
+
+def _is_native(spark: Any, name: str) -> bool:
+    if not spark.catalog.functionExists(name):
+        return False
+    return any(EXTENSION in row[0] for row in spark.sql(f"DESCRIBE FUNCTION {name}").collect())
+
+
+def register_udf(spark: Any, name: str, udf: Any, usage: str) -> None:
+    """Put a Python UDF in place of any function of this name, with `usage` for DESCRIBE FUNCTION."""
+    if is_connect(spark):  # which offers no way to set the usage
+        spark.udf.register(name, udf)
+        return
+    catalyst, some = spark._jvm.org.apache.spark.sql.catalyst, spark._jvm.scala.Some
+    registry = spark._jsparkSession.sessionState().functionRegistry()
+
+    def builtin(function: str) -> Any:
+        return catalyst.FunctionIdentifier(function, some("builtin"), some("system"))
+
+    if registry.listFunction().contains(builtin("abs")):
+        # Newer Sparks keep an extension's functions apart from a session's, and try them first.
+        registry.dropFunction(builtin(name))
+        identifier = catalyst.FunctionIdentifier(name, some("session"), some("system"))
+    else:
+        identifier = catalyst.FunctionIdentifier(name)
+    spark.udf.register(name, udf)
+    info = catalyst.expressions.ExpressionInfo(
+        "sparksketch.functions", None, name, usage, "", "", "", "", "", "", "python_udf"
+    )
+    builder = registry.lookupFunctionBuilder(identifier).get()
+    registry.dropFunction(identifier)  # or Spark warns of the replacement
+    registry.registerFunction(identifier, info, builder)

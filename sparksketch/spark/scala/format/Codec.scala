@@ -1,0 +1,194 @@
+package sparksketch
+
+import java.util.Arrays
+import java.util.zip.CRC32
+
+/** The frame around every stored sketch. frame.py draws the layout. */
+private[sparksketch] object Codec {
+  private val Version = 1
+  private val ShortestFrame = 9
+
+  def damaged(why: String): Nothing = throw SketchError(s"the stored sketch is damaged: $why")
+
+  def require(condition: Boolean, why: String): Unit = if (!condition) damaged(why)
+
+  def startFrame(kind: Int, seed: Long): Writer = {
+    val out = new Writer(256)
+    out.byte('S'.toInt)
+    out.byte('K'.toInt)
+    out.byte(Version)
+    out.byte(kind)
+    out.signed(seed)
+    out
+  }
+
+  def sealFrame(out: Writer): Array[Byte] = {
+    out.littleEndian(checksum(out.data, out.size), 4)
+    out.result
+  }
+
+  /** Checks the frame. Returns the kind, and a reader at the seed. */
+  def openFrame(data: Array[Byte]): (Int, Reader) = {
+    if (data.length < 2 || data(0) != 'S' || data(1) != 'K') {
+      throw SketchError("these bytes are not a stored sketch: they do not start with 'SK'")
+    }
+    require(data.length >= ShortestFrame, "it ends early")
+    if (data(2) != Version) {
+      throw SketchError(s"the stored sketch has format version ${data(2) & 0xff}; " +
+        s"this release reads version $Version")
+    }
+    val end = data.length - 4
+    val stored = new Reader(data, end, data.length).littleEndian(4)
+    require(stored == checksum(data, end), "its checksum does not match")
+    (data(3) & 0xff, new Reader(data, 4, end))
+  }
+
+  private def checksum(data: Array[Byte], size: Int): Long = {
+    val crc = new CRC32
+    crc.update(data, 0, size)
+    crc.getValue
+  }
+}
+
+private[sparksketch] final class Writer(capacity: Int) {
+  var data = new Array[Byte](capacity)
+  var size = 0
+
+  def result: Array[Byte] = Arrays.copyOf(data, size)
+
+  def reserve(more: Int): Unit =
+    if (size + more > data.length) data = Arrays.copyOf(data, math.max(size + more, 2 * size))
+
+  def byte(value: Int): Unit = {
+    reserve(1)
+    data(size) = value.toByte
+    size += 1
+  }
+
+  def unsigned(value: Long): Unit = {
+    var rest = value
+    while ((rest & ~0x7fL) != 0) {
+      byte(rest.toInt | 0x80)
+      rest >>>= 7
+    }
+    byte(rest.toInt)
+  }
+
+  def count(value: Int): Unit = unsigned(value.toLong)
+
+  def signed(value: Long): Unit = unsigned((value << 1) ^ (value >> 63))
+
+  def littleEndian(value: Long, bytes: Int): Unit = {
+    reserve(bytes)
+    var i = 0
+    while (i < bytes) {
+      data(size + i) = (value >>> (8 * i)).toByte
+      i += 1
+    }
+    size += bytes
+  }
+
+  def word(value: Long): Unit = littleEndian(value, 8)
+
+  def words(values: Array[Long]): Unit = {
+    reserve(8 * values.length)
+    Writer.asWords(data, size, values.length).put(values)
+    size += 8 * values.length
+  }
+
+  def double(value: Double): Unit = word(java.lang.Double.doubleToRawLongBits(value))
+
+  def blob(bytes: Array[Byte]): Unit = {
+    count(bytes.length)
+    reserve(bytes.length)
+    System.arraycopy(bytes, 0, data, size, bytes.length)
+    size += bytes.length
+  }
+}
+
+private[sparksketch] object Writer {
+  def asWords(data: Array[Byte], from: Int, count: Int): java.nio.LongBuffer =
+    java.nio.ByteBuffer.wrap(data, from, 8 * count)
+      .order(java.nio.ByteOrder.LITTLE_ENDIAN).asLongBuffer
+}
+
+/** Reads what `Writer` wrote. No read allocates more than a multiple of the bytes present. */
+private[sparksketch] final class Reader(data: Array[Byte], private var at: Int, end: Int) {
+  def this(data: Array[Byte]) = this(data, 0, data.length)
+
+  def remaining: Int = end - at
+
+  def need(bytes: Long): Unit = Codec.require(bytes <= remaining, "it ends early")
+
+  def byte(): Int = {
+    need(1)
+    at += 1
+    data(at - 1) & 0xff
+  }
+
+  def unsigned(limit: Long = Long.MaxValue): Long = {
+    val value = number()
+    Codec.require(value >= 0 && value <= limit, "a number is out of range")
+    value
+  }
+
+  def count(limit: Int): Int = unsigned(limit.toLong).toInt
+
+  def signed(): Long = {
+    val value = number()
+    (value >>> 1) ^ -(value & 1)
+  }
+
+  def littleEndian(bytes: Int): Long = {
+    var value = 0L
+    var i = 0
+    while (i < bytes) {
+      value |= byte().toLong << (8 * i)
+      i += 1
+    }
+    value
+  }
+
+  def double(): Double = java.lang.Double.longBitsToDouble(littleEndian(8))
+
+  def raw(size: Long): Array[Byte] = {
+    need(size)
+    at += size.toInt
+    Arrays.copyOfRange(data, at - size.toInt, at)
+  }
+
+  def blob(): Array[Byte] = raw(unsigned())
+
+  def words(count: Int): Array[Long] = {
+    need(8L * count)
+    val values = new Array[Long](count)
+    Writer.asWords(data, at, count).get(values)
+    at += 8 * count
+    values
+  }
+
+  def ascendingWords(count: Int): Array[Long] = {
+    val values = words(count)
+    var i = 1
+    while (i < count) {
+      Codec.require(Hashes.below(values(i - 1), values(i)), "its hashes are out of order")
+      i += 1
+    }
+    values
+  }
+
+  def finish(): Unit = Codec.require(remaining == 0, "bytes follow its end")
+
+  private def number(): Long = {
+    var value = 0L
+    var shift = 0
+    var next = 0x80
+    while (next >= 0x80) {
+      next = byte()
+      Codec.require(shift < 63 || next <= 1, "a number is out of range")
+      value |= (next & 0x7fL) << shift
+      shift += 7
+    }
+    value
+  }
+}

@@ -1,0 +1,161 @@
+package sparksketch
+
+import java.math.{BigDecimal => JavaDecimal, BigInteger}
+
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions.{GenericInternalRow, SpecializedGetters}
+import org.apache.spark.sql.catalyst.util.{ArrayBasedMapData, GenericArrayData}
+import org.apache.spark.sql.types._
+import org.apache.spark.unsafe.Platform
+import org.apache.spark.unsafe.types.UTF8String
+
+/** Writes the values of one type as stored items, and reads them back. The twin of item_codec.py. */
+private[sparksketch] abstract class Items(tag: Int) {
+  protected def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit
+  protected def readContent(in: Reader): Any
+
+  final def write(out: Writer, from: SpecializedGetters, at: Int): Unit =
+    if (from.isNullAt(at)) out.byte(Tag.Null)
+    else {
+      out.byte(tag)
+      writeContent(out, from, at)
+    }
+
+  final def read(in: Reader): Any = in.byte() match {
+    case Tag.Null => null
+    case found =>
+      Codec.require(found == tag, "an item is not of the column's type")
+      readContent(in)
+  }
+}
+
+private[sparksketch] object Items {
+  private val MaxDepth = 64
+  private val MaxDecimalBytes = 4096
+
+  /** For a type that `Hashing` accepts. */
+  def of(dataType: DataType): Items = dataType match {
+    case Whole(whole) => new Items(whole.tag) {
+      private val numbers = Tag.numbersIn(whole.tag)
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit = {
+        out.signed(whole.first(from, at))
+        val rest = whole.rest(from, at)
+        var i = 1
+        while (i < numbers) { out.signed(if (rest == null) 0 else rest(i - 1)); i += 1 }
+      }
+      def readContent(in: Reader): Any = whole.build(Array.fill(numbers)(in.signed()))
+    }
+    case _: StringType => new Items(Tag.String) {
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit = {
+        val text = from.getUTF8String(at)
+        out.count(text.numBytes)
+        out.reserve(text.numBytes)
+        text.writeToMemory(out.data, Platform.BYTE_ARRAY_OFFSET.toLong + out.size)
+        out.size += text.numBytes
+      }
+      def readContent(in: Reader): Any = UTF8String.fromBytes(in.blob())
+    }
+    case BinaryType => new Items(Tag.Binary) {
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit =
+        out.blob(from.getBinary(at))
+      def readContent(in: Reader): Any = in.blob()
+    }
+    case DoubleType | FloatType => new Items(Tag.Float) {
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit =
+        out.double(if (dataType == DoubleType) from.getDouble(at) else from.getFloat(at).toDouble)
+      def readContent(in: Reader): Any =
+        if (dataType == DoubleType) Double.box(in.double()) else Float.box(in.double().toFloat)
+    }
+    case d: DecimalType => new Items(Tag.Decimal) {
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit = {
+        val value = from.getDecimal(at, d.precision, d.scale).toJavaBigDecimal
+        out.signed(-value.scale.toLong)
+        out.blob(value.unscaledValue.toByteArray)
+      }
+      def readContent(in: Reader): Any = {
+        val scale = -in.signed().toInt
+        Decimal(new JavaDecimal(new BigInteger(in.blob()), scale), d.precision, d.scale)
+      }
+    }
+    case StructType(fields) => new Items(Tag.Struct) {
+      private val parts = fields.map(field => of(field.dataType))
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit = {
+        val row = from.getStruct(at, parts.length)
+        out.count(parts.length)
+        for (i <- parts.indices) parts(i).write(out, row, i)
+      }
+      def readContent(in: Reader): Any = {
+        Codec.require(in.unsigned() == parts.length, "an item is not of the column's type")
+        new GenericInternalRow(parts.map(_.read(in)))
+      }
+    }
+    case ArrayType(elementType, _) => new Items(Tag.Array) {
+      private val element = of(elementType)
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit = {
+        val array = from.getArray(at)
+        out.count(array.numElements())
+        for (i <- 0 until array.numElements()) element.write(out, array, i)
+      }
+      def readContent(in: Reader): Any =
+        new GenericArrayData(Array.fill[Any](in.count(in.remaining))(element.read(in)))
+    }
+    case MapType(keyType, valueType, _) => new Items(Tag.Map) {
+      private val (key, value) = (of(keyType), of(valueType))
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit = {
+        val map = from.getMap(at)
+        out.count(map.numElements())
+        for (i <- 0 until map.numElements()) {
+          key.write(out, map.keyArray(), i)
+          value.write(out, map.valueArray(), i)
+        }
+      }
+      def readContent(in: Reader): Any = {
+        val entries = Array.fill(in.count(in.remaining))((key.read(in), value.read(in)))
+        ArrayBasedMapData(entries.map(_._1), entries.map(_._2))
+      }
+    }
+    case udt: UserDefinedType[_] => of(udt.sqlType)
+    case Opaque(opaque) => new Items(Tag.Struct) {
+      private val struct = of(opaque.struct)
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit =
+        struct.writeContent(out, opaque.boxed(from, at), 0)
+      def readContent(in: Reader): Any = opaque.build(struct.readContent(in).asInstanceOf[InternalRow])
+    }
+    case _ => new Items(Tag.Null) {
+      def writeContent(out: Writer, from: SpecializedGetters, at: Int): Unit = ()
+      def readContent(in: Reader): Any = null
+    }
+  }
+
+  /** The next length-prefixed item, checked but still encoded. */
+  def readItem(in: Reader): Array[Byte] = {
+    val item = in.blob()
+    val content = new Reader(item)
+    skip(content, 0, inKey = false)
+    content.finish()
+    item
+  }
+
+  private def skip(in: Reader, depth: Int, inKey: Boolean): Unit = {
+    Codec.require(depth <= MaxDepth, "an item is nested too deep")
+    in.byte() match {
+      case Tag.Null =>
+      case Tag.String | Tag.Binary => in.blob()
+      case Tag.Float => in.double()
+      case Tag.BigInteger | Tag.Period => in.signed(); in.blob()
+      case Tag.Decimal =>
+        in.signed()
+        Codec.require(in.blob().length <= MaxDecimalBytes, "a decimal is too long")
+      case Tag.Array | Tag.Struct => for (_ <- 0 until in.count(in.remaining)) skip(in, depth + 1, inKey)
+      case Tag.Map =>
+        Codec.require(!inKey, "a map's key holds a map")
+        for (_ <- 0 until in.count(in.remaining)) {
+          skip(in, depth + 1, inKey = true)
+          skip(in, depth + 1, inKey = false)
+        }
+      case tag =>
+        Codec.require(Tag.numbersIn(tag) > 0, "an item is of unknown type")
+        for (_ <- 0 until Tag.numbersIn(tag)) in.signed()
+    }
+  }
+}

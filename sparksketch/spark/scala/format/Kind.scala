@@ -1,0 +1,18 @@
+package sparksketch
+
+/** The kind byte, as in frame.py. */
+private[sparksketch] object Kind {
+  final val FlajoletMartin = 1
+  final val BottomK = 4
+  final val L0Sketch = 5
+  final val CountSketch = 7
+  final val MisraGries = 8
+  final val Majority = 9
+  final val Moments = 11
+  final val Reservoir = 12
+
+  val name: Map[Int, String] = Map(
+    1 -> "FlajoletMartin", 2 -> "MinHashFM", 3 -> "HyperLogLog", 4 -> "BottomK", 5 -> "L0Sketch",
+    6 -> "Morris", 7 -> "CountSketch", 8 -> "MisraGries", 9 -> "Majority", 10 -> "AmsMoment",
+    11 -> "Moments", 12 -> "Reservoir", 255 -> "user-defined sketch")
+}

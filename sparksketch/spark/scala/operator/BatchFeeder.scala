@@ -1,0 +1,106 @@
+package sparksketch
+
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions.XXH64
+import org.apache.spark.sql.types.{LongType, StringType}
+import org.apache.spark.sql.vectorized.{ColumnarArray, ColumnVector}
+
+/** What `Feeder` does, for whole column batches and for hashes that wait in a `HashLog`. */
+private[sparksketch] final class BatchFeeder(feeder: Feeder) {
+  import feeder._
+
+  private lazy val dictionary = new DictionaryCache
+  private var hashes = Array.emptyLongArray
+
+  def logRow(log: HashLog, group: Int, source: InternalRow): Unit = {
+    val row = argumentsOf(source)
+    if (!row.isNullAt(valueAt)) log.append(group, hash(row, valueAt))
+  }
+
+  /** Adds the i-th row to `sketches(groups(i))`. This and `logBatch` need `readsColumns`. */
+  def addBatch(sketches: Array[Sketch], groups: Array[Int], rows: Selection): Unit = {
+    val column = hashColumn(rows)
+    val all = !column.hasNull && !weighted
+    if (all && !sketches(0).keepsItems) addHashes(sketches, groups, hashes, rows.count)
+    else {
+      val weights = new ColumnarArray(rows.batch.column(weightAt), 0, rows.batch.numRows)
+      var i = 0
+      while (i < rows.count) {
+        val at = rows.at(i)
+        if (all || !column.isNullAt(at) && (!weighted || loadWeight(weights, at))) {
+          val sketch = sketches(groups(i))
+          if (sketch.needsDraws) startDraws(sketch, rows.row(i))
+          input.at = at
+          sketch.add(hashes(i), input)
+        }
+        i += 1
+      }
+    }
+  }
+
+  def logBatch(log: HashLog, groups: Array[Int], rows: Selection): Unit = {
+    val column = hashColumn(rows)
+    val nulls = column.hasNull
+    var i = 0
+    while (i < rows.count) {
+      if (!nulls || !column.isNullAt(rows.at(i))) log.append(groups(i), hashes(i))
+      i += 1
+    }
+  }
+
+  /** For sketches that keep no items, and rows without weights. */
+  def addHashes(sketches: Array[Sketch], groups: Array[Int], values: Array[Long], count: Int): Unit =
+    if (count > 0) sketches(groups(0)).addEach(sketches, groups, values, count, input)
+
+  /** A loop of its own for each common type, so that the JIT sees one kind of work in each. */
+  private def hashColumn(rows: Selection): ColumnVector = {
+    val column = rows.batch.column(valueAt)
+    input.values = new ColumnarArray(column, 0, rows.batch.numRows)
+    if (hashes.length < rows.count) hashes = new Array[Long](rows.at.length)
+    if (dictionary.open(column)) hashDictionary(column, rows.at, rows.count)
+    else if (valueType == LongType) hashLongs(column, rows.at, rows.count)
+    else if (valueType == StringType) hashStrings(column, rows.at, rows.count)
+    else {
+      var i = 0
+      while (i < rows.count) {
+        if (!column.isNullAt(rows.at(i))) hashes(i) = hash(input.values, rows.at(i))
+        i += 1
+      }
+    }
+    column
+  }
+
+  private def hashLongs(column: ColumnVector, at: Array[Int], count: Int): Unit = {
+    val key = hashing.key(Tag.Integer)
+    val nulls = column.hasNull
+    val out = hashes
+    var i = 0
+    while (i < count) { if (!nulls || !column.isNullAt(at(i))) out(i) = column.getLong(at(i)); i += 1 }
+    i = 0
+    while (i < count) { out(i) = XXH64.hashLong(out(i), key); i += 1 } // which the JIT vectorises
+  }
+
+  private def hashStrings(column: ColumnVector, at: Array[Int], count: Int): Unit = {
+    val key = hashing.key(Tag.String)
+    val nulls = column.hasNull
+    val out = hashes
+    var i = 0
+    while (i < count) {
+      if (!nulls || !column.isNullAt(at(i))) out(i) = XXH64.hashUTF8String(column.getUTF8String(at(i)), key)
+      i += 1
+    }
+  }
+
+  private def hashDictionary(column: ColumnVector, at: Array[Int], count: Int): Unit = {
+    val cache = dictionary
+    val nulls = column.hasNull
+    var i = 0
+    while (i < count) {
+      if (!nulls || !column.isNullAt(at(i))) {
+        val known = cache(at(i))
+        hashes(i) = if (known != 0) known else cache.remember(at(i), hash(input.values, at(i)))
+      }
+      i += 1
+    }
+  }
+}

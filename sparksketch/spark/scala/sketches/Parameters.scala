@@ -1,0 +1,28 @@
+package sparksketch
+
+/** The checks of parameters.py, in the same words. */
+private[sparksketch] object Parameters {
+  private val MemoryLimit = 256L << 20
+
+  def whole(name: String, value: Long, low: Long = 1, high: Long = Long.MaxValue): Long =
+    if (value >= low && value <= high) value
+    else {
+      val allowed = if (high == Long.MaxValue) s"of at least $low" else s"from $low to $high"
+      throw SketchError(s"$name must be a whole number $allowed, not $value")
+    }
+
+  def checkMemory(what: => String, bytes: Double): Unit = if (bytes > MemoryLimit) {
+    throw SketchError(f"$what would need ${math.ceil(bytes / (1 << 20))}%,.0f MiB; the limit " +
+      s"for one sketch is ${MemoryLimit >> 20} MiB. Ask for a larger error or a smaller size")
+  }
+
+  /** A size of at least `low`, of which each unit takes `bytesEach`. */
+  def size(name: String, value: Long, low: Long, bytesEach: Int): Int = {
+    checkMemory(s"a $name of $value", whole(name, value, low).toDouble * bytesEach)
+    value.toInt
+  }
+
+  def total(a: Long, b: Long): Long =
+    if (a + b >= 0) a + b
+    else throw SketchError(s"the weights would total ${BigInt(a) + b}, which does not fit 64 bits")
+}

@@ -1,0 +1,93 @@
+package sparksketch
+
+import org.apache.spark.sql.catalyst.expressions.SpecializedGetters
+
+/** The row being added: its weight, and its value for a sketch that decides to keep it. */
+private[sparksketch] final class Input(items: Items) {
+  private val scratch = new Writer(64)
+  var values: SpecializedGetters = _
+  var at = 0
+  var weight = 1L
+  var fractionalWeight = 1.0
+
+  /** A copy, since Spark reuses the row's memory. */
+  def item(): Array[Byte] = {
+    scratch.size = 0
+    items.write(scratch, values, at)
+    scratch.result
+  }
+}
+
+/** A place in a stream of random numbers, and how many rows have drawn from it. */
+private[sparksketch] final class Draws(var position: Long) {
+  var rows = 0L
+}
+
+/** What SQL needs of a sketch. Its Python twin explains it, and has bounds and reports. */
+private[sparksketch] abstract class Sketch(val kind: Int, val seed: Long) {
+  /** The value is not NULL and the weight is not zero. */
+  def add(hash: Long, input: Input): Unit
+
+  /** Whether it can already tell that it will not keep the next row, whose weight is 1. */
+  def passesOver(): Boolean = false
+
+  /** Whether it draws random numbers, and has yet to be given them by `drawFrom`. */
+  def needsDraws: Boolean = false
+
+  def drawFrom(stream: Draws): Unit = ()
+
+  /** Whether `add` may ask its input for the item. */
+  def keepsItems: Boolean = false
+
+  /** Adds hash i to `sketches(groups(i))`, all of this kind. A kind may bring a quicker loop. */
+  def addEach(sketches: Array[Sketch], groups: Array[Int], hashes: Array[Long], count: Int, input: Input): Unit = {
+    var i = 0
+    while (i < count) { sketches(groups(i)).add(hashes(i), input); i += 1 }
+  }
+
+  /** Refuses a sketch whose hashes do not compare with this one's. */
+  protected def checkSeed(other: Sketch): Unit = checkMatch("seed", seed, other.seed)
+
+  /** `other` is of this kind. It is never used again, so its state may be taken over. */
+  protected def absorb(other: Sketch): Unit
+
+  protected def write(out: Writer): Unit
+
+  /** The number that `sketch_estimate` gives. */
+  def estimate: Double
+
+  /** Roughly the heap that the state takes. */
+  def nbytes: Long
+
+  final def merge(other: Sketch): Sketch = {
+    if (other.kind != kind) {
+      throw SketchError(s"cannot combine a $name with a ${other.name}: the kinds differ")
+    }
+    checkSeed(other)
+    absorb(other)
+    this
+  }
+
+  /** As `merge`, for what the same aggregate made of other rows of the group. */
+  def mergePart(other: Sketch): Sketch = merge(other)
+
+  final def toBytes: Array[Byte] = {
+    val out = Codec.startFrame(kind, seed)
+    write(out)
+    Codec.sealFrame(out)
+  }
+
+  final def name: String = Kind.name(kind)
+
+  protected final def checkMatch(parameter: String, mine: Long, theirs: Long): Unit =
+    if (mine != theirs) {
+      throw SketchError(
+        s"cannot combine a $name of $parameter $mine with one of $parameter $theirs")
+    }
+
+  protected final def checkPositive(weight: Double): Unit = if (weight < 0) {
+    val shown = if (weight == weight.toLong) weight.toLong.toString else weight.toString
+    throw SketchError(s"a $name takes no negative weight, and got $shown; " +
+      "CountSketch and L0Sketch take deletions")
+  }
+}

@@ -1,0 +1,99 @@
+package sparksketch
+
+import org.apache.spark.sql.catalyst.expressions.Expression
+
+import sparksketch.Argument.{Col, Constant, StoredSketch, Weight}
+
+private[sparksketch] sealed abstract class SqlFunction(
+    val name: String, val arguments: Seq[Argument], val summary: String, val example: String)
+
+/** `sketch` checks the constants once, and gives a maker of empty sketches. */
+private[sparksketch] final class Aggregate(
+    name: String, optional: Seq[Argument], summary: String, val answer: Answer)(
+    val sketch: Constants => () => Sketch)
+    extends SqlFunction(name, Col +: optional, summary, s"$name(c) FROM VALUES (1), (1), (2) AS t(c)")
+
+private[sparksketch] final class OverStored(
+    name: String, sketches: Seq[String], summary: String, example: String)(
+    val make: Seq[Expression] => Expression)
+    extends SqlFunction(name, sketches.map(StoredSketch), summary,
+      s"$example FROM (SELECT fm_sketch_agg(id) AS s FROM range(10))")
+
+/** Declares each native function. A test holds this table to the declarations in spark/sql/. */
+private[sparksketch] object Functions {
+  private def whole(name: String, default: Int) = Constant(name, Some(BigDecimal(default)))
+  private def number(name: String, default: String) = Constant(name, Some(BigDecimal(default)), false)
+
+  private val seed = whole("seed", 0)
+  private val weight = Weight(fractional = false)
+  private val capacity = whole("capacity", 2048)
+  private val (width, depth) = (whole("width", 4096), whole("depth", 5))
+
+  private def sized(make: Constants => Sketch): Constants => () => Sketch = c => () => make(c)
+
+  /** The function that answers in one call, and the one that stores the same sketch. */
+  private def pair(answering: String, storing: String, optional: Argument*)(
+      what: String, answer: Answer)(sketch: Constants => () => Sketch) = Seq(
+    new Aggregate(answering, optional, s"Returns $what.", answer)(sketch),
+    new Aggregate(storing, optional, s"Returns a stored sketch of $what.", Answer.Bytes)(sketch))
+
+  private val moments = sized { c =>
+    Moments(c.values.get("k").fold(2.0)(_.toDouble), c.long("capacity"), c.long("seed"))
+  }
+  private val countSketch = sized { c =>
+    val track = c.values.get("track").fold(0L)(_.toLong)
+    CountSketch(c.long("width"), c.long("depth"), track, c.long("seed"))
+  }
+
+  private val aggregates: Seq[Aggregate] =
+    pair("approx_distinct_fm", "fm_sketch_agg", number("rsd", "0.01"), seed)(
+      "the number of distinct values, by Flajolet-Martin bitmaps", Answer.Count) { c =>
+      val (lgRows, seed) = (Levels.lgRows(c.double("rsd"), Levels.MaxLgRows), c.long("seed"))
+      () => new FlajoletMartin(lgRows, seed)
+    } ++
+    pair("approx_distinct_bottomk", "bottomk_sketch_agg", whole("k", 4096), seed)(
+      "the number of distinct values, by the k least hashes", Answer.Count)(
+      sized(c => BottomK(c.long("k"), c.long("seed")))) ++
+    pair("approx_distinct_l0", "l0_sketch_agg", weight, number("rsd", "0.02"), seed)(
+      "the number of values whose weights do not sum to zero", Answer.Count) { c =>
+      val (lgRows, seed) = (Levels.lgRows(c.double("rsd"), L0Sketch.MaxLgRows), c.long("seed"))
+      () => new L0Sketch(lgRows, seed)
+    } ++
+    pair("approx_sample", "sample_sketch_agg",
+      whole("k", 100), Weight(fractional = true), Constant("seed", None))(
+      "k values drawn at random without replacement", Answer.Sample)(
+      sized(c => Reservoir(c.long("k"), c.seed))) ++ Seq(
+      new Aggregate("approx_heavy_hitters",
+        Seq(whole("k", 10), Constant("capacity", None), weight, seed),
+        "Returns the k most frequent values, with bounds on their counts.", Answer.HeavyHitters)(
+        sized { c =>
+          val k = Parameters.size("k", c.long("k"), 1, Summary.BytesPerCapacity).toLong
+          MisraGries(k, c.values.get("capacity").fold(math.max(2048, 8 * k))(_.toLong), c.long("seed"))
+        }),
+      new Aggregate("frequent_sketch_agg", Seq(capacity, weight, seed),
+        "Returns a stored sketch of the most frequent values.", Answer.Bytes)(
+        sized(c => MisraGries(math.min(10, c.long("capacity")), c.long("capacity"), c.long("seed")))),
+      new Aggregate("approx_majority", Seq(seed),
+        "Returns the only value that can make up over half the rows.", Answer.Majority)(
+        sized(c => MisraGries.majority(c.long("seed")))),
+      new Aggregate("approx_f2", Seq(weight, width, depth, seed),
+        "Returns the sum of the squared frequencies.", Answer.Number)(countSketch),
+      new Aggregate("count_sketch_agg", Seq(weight, width, depth, whole("track", 0), seed),
+        "Returns a stored sketch of frequencies, F2 and join sizes.", Answer.Bytes)(countSketch),
+      new Aggregate("approx_fk", Seq(number("k", "2"), capacity, weight, seed),
+        "Returns the sum of the k-th powers of the frequencies.", Answer.Number)(moments),
+      new Aggregate("approx_entropy", Seq(capacity, weight, seed),
+        "Returns the entropy of the values, in bits.", Answer.Entropy)(moments),
+      new Aggregate("moments_sketch_agg", Seq(capacity, weight, seed),
+        "Returns a stored sketch of every frequency moment and the entropy.", Answer.Bytes)(moments))
+
+  val aggregate: Map[String, Aggregate] = aggregates.map(function => function.name -> function).toMap
+
+  val all: Seq[SqlFunction] = aggregates ++ Seq(
+    new OverStored("sketch_merge_agg", Seq("s"), "Merges a column of stored sketches.",
+      "sketch_merge_agg(s)")(sketches => SketchMergeAggregate(sketches.head)),
+    new OverStored("sketch_merge", Seq("a", "b"), "Merges two stored sketches.",
+      "sketch_merge(s, s)")(SketchMerge(_)),
+    new OverStored("sketch_estimate", Seq("s"), "Returns the number that a stored sketch estimates.",
+      "sketch_estimate(s)")(sketches => SketchEstimate(sketches.head)))
+}

@@ -1,0 +1,35 @@
+package sparksketch
+
+import org.apache.spark.sql.catalyst.expressions._
+import org.apache.spark.sql.catalyst.expressions.codegen._
+
+/**
+ * Evaluates bound expressions as they are written.
+ *
+ * Spark's own factories compute a repeated part first, even past the condition that guards it: in
+ * `b != 0 AND a / b BETWEEN 1 AND 9` they would divide by zero.
+ */
+private[sparksketch] object Guarded {
+  def predicate(condition: Expression): BasePredicate =
+    build(GeneratePredicate.generate(condition, false), InterpretedPredicate(condition))
+
+  def mutable(values: Seq[Expression]): MutableProjection =
+    build(GenerateMutableProjection.generate(values, false), new InterpretedMutableProjection(values))
+
+  def unsafe(values: Seq[Expression]): UnsafeProjection = build(
+    GenerateUnsafeProjection.generate(values, false), InterpretedUnsafeProjection.createProjection(values))
+
+  /** Such a condition needs no guards. */
+  def cannotFail(condition: Expression): Boolean = condition match {
+    case _: Attribute | _: Literal | _: And | _: Or | _: Not | _: IsNull | _: IsNotNull |
+        _: BinaryComparison | _: In | _: InSet | _: StartsWith | _: EndsWith | _: Contains =>
+      condition.children.forall(cannotFail)
+    case _ => false
+  }
+
+  private def build[T](generated: => T, interpreted: => T): T =
+    new CodeGeneratorWithInterpretedFallback[Unit, T] {
+      protected def createCodeGeneratedObject(in: Unit): T = generated
+      protected def createInterpretedObject(in: Unit): T = interpreted
+    }.createObject(())
+}

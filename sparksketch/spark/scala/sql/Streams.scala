@@ -1,0 +1,46 @@
+package sparksketch
+
+import scala.collection.mutable
+
+import org.apache.spark.TaskContext
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions.Expression
+import org.apache.spark.sql.internal.SQLConf
+import org.apache.spark.sql.types.{StructField, StructType}
+
+/**
+ * Gives each group of one partition its own stream of random numbers.
+ *
+ * A stream is named by the query's entropy, the trigger of a streaming query, the partition and the
+ * group's `keys`. So a retried task draws the same, no other group's rows matter, and no two
+ * samples that will be merged draw alike.
+ */
+private[sparksketch] final class Streams(entropy: Long, partition: Int, keys: Seq[Expression]) {
+  private val hash =
+    new Hashing(0, compares = false).hasher(StructType(keys.map(key => StructField("", key.dataType))))
+  private var base = {
+    val trigger = Option(TaskContext.get()).map(_.getLocalProperty("streaming.sql.batchId")).orNull
+    val query = Hashes.mix(entropy) + Option(trigger).fold(0L)(_.toLong + 1)
+    Hashes.mix(Hashes.mix(query) + partition)
+  }
+
+  // A group may get a second sketch, which has to go on where the first left off. Spark's aggregate
+  // does that to the groups it met before it turned to sorting, and a window to the current group.
+  private val early = new mutable.LongMap[Draws]
+  private val mostEarly = SQLConf.get.objectAggSortBasedFallbackThreshold
+  private var latestKey = 0L
+  private var latest: Draws = _
+
+  def of(row: InternalRow): Draws = {
+    val key = hash(InternalRow(InternalRow.fromSeq(keys.map(_.eval(row)))), 0)
+    if (latest == null || key != latestKey) {
+      latestKey = key
+      latest = early.getOrElse(key, new Draws(Hashes.mix(base + key)))
+      if (early.size <= mostEarly) early(key) = latest
+    }
+    latest
+  }
+
+  /** For when every group is about to start again. */
+  def renew(): Unit = base = Hashes.mix(base + Hashes.Golden)
+}

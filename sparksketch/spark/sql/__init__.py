@@ -1,0 +1,1 @@
+"""The SQL functions: their declarations, their Python forms, and their registration. Not public."""

@@ -1,0 +1,210 @@
+"""How a SQL function is declared: a signature and a docstring, under `@Aggregate` or `@Scalar`.
+
+The signature gives its arguments and defaults, in SQL and as a Column function. The decorator gives
+its Python form, which is its fallback if it is `native`, and otherwise its only form.
+"""
+
+import functools
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from sparksketch.errors import ParameterError, SketchError
+from sparksketch.sketch import Sketch, from_bytes
+from sparksketch.spark.engines import transport, udfs
+from sparksketch.spark.engines.transport import HAS_ARROW_UDF
+from sparksketch.spark.engines.types import as_column, conform, parse_type, with_items
+from sparksketch.values.batch import Collated, python_values
+
+_SKETCHES = ("s", "a", "b")
+_COLUMNS = ("col", "weight", *_SKETCHES)
+
+Stub = TypeVar("Stub", bound=Callable[..., Column])
+
+
+class Function(ABC):
+    native: bool
+
+    def __call__(self, stub: Stub) -> Stub:
+        """Takes the place of `stub`, whose type it keeps for `sparksketch.functions`."""
+        self.name, self.doc = stub.__name__, stub.__doc__ or ""
+        self.column_signature = inspect.signature(stub)
+        arguments = self.column_signature.parameters.values()
+        #: As SQL sees it. Only a Column function can take an `item_type`.
+        self.signature = inspect.Signature(
+            [p.replace(annotation=p.empty) for p in arguments if p.name != "item_type"]
+        )
+        return self  # type: ignore[return-value]
+
+    @property
+    def usage(self) -> str:
+        arguments = [
+            p.name
+            if p.default is p.empty
+            else f"{p.name} => {'NULL' if p.default is None else p.default}"
+            for p in self.signature.parameters.values()
+        ]
+        summary = self.doc.partition("\n")[0]
+        return f"{self.name}({', '.join(arguments)}) - {summary}"
+
+    @abstractmethod
+    def positional(self, arguments: dict[str, Any]) -> list[Column]:
+        """For the native function. A Column call cannot name arguments, so a gap is NULL."""
+
+    @abstractmethod
+    def column(self, spark: Any, arguments: dict[str, Any]) -> Column:
+        """The Python form, called with these arguments."""
+
+    @abstractmethod
+    def sql_udf(self, spark: Any) -> Any:
+        """The Python form, to register."""
+
+
+def _bind(name: str, declared: inspect.Signature, passed: Any, named: Any) -> dict[str, Any]:
+    try:
+        return dict(declared.bind(*passed, **{k.lower(): v for k, v in named.items()}).arguments)
+    except TypeError as error:
+        raise ParameterError(f"{name}{declared}: {error}") from None
+
+
+def _defaults(declared: inspect.Signature) -> dict[str, Any]:
+    return {p.name: p.default for p in declared.parameters.values() if p.default is not p.empty}
+
+
+@dataclass
+class Aggregate(Function):
+    """`make` takes the constant arguments and gives the sketch."""
+
+    make: Callable[..., Sketch]
+    as_bytes: bool = False
+    native: bool = True
+
+    def positional(self, arguments: dict[str, Any]) -> list[Column]:
+        return [
+            as_column(value) if name in _COLUMNS and value is not None else F.lit(value)
+            for name, value in arguments.items()
+        ]
+
+    def column(self, spark: Any, arguments: dict[str, Any]) -> Column:
+        sketch = self._sketch(arguments)
+        udf = udfs.sketch_udf(spark, sketch, self.name, "string", self.as_bytes, HAS_ARROW_UDF)
+        return udf(*(value for argument, value in arguments.items() if argument in _COLUMNS))
+
+    def sql_udf(self, spark: Any) -> Any:
+        declared = self.signature
+        answer = udfs.GroupAnswer(spark, self._sketch({}), "string", self.as_bytes, HAS_ARROW_UDF)
+
+        def compute(*passed: Any, **named: Any) -> Any:
+            bound = _bind(self.name, declared, passed, named)
+            if "weight" in bound and _is_bare_null(bound["weight"]):
+                del bound["weight"]
+            columns = [transport.bare(bound.pop(c)) for c in _COLUMNS if c in bound]
+            constants = {key: _constant(self.name, key, c) for key, c in bound.items() if len(c)}
+            return answer(self._sketch(constants), *columns)
+
+        return answer.udf(compute, self.name)
+
+    def _sketch(self, arguments: dict[str, Any]) -> Sketch:
+        """An argument of None is as if it were not given."""
+        given = {key: value for key, value in arguments.items() if value is not None}
+        chosen = _defaults(self.signature) | given
+        try:
+            return self.make(**{key: v for key, v in chosen.items() if key not in _COLUMNS})
+        except ParameterError as error:
+            raise ParameterError(f"{self.name}: {error}") from None
+
+
+def _constant(name: str, argument: str, column: Any) -> Any:
+    distinct = set(python_values(pc.unique(column) if HAS_ARROW_UDF else column.drop_duplicates()))
+    if len(distinct) > 1:
+        raise ParameterError(f"{name}: {argument} must be a constant")
+    return distinct.pop()
+
+
+def _is_bare_null(column: Any) -> bool:
+    """pandas holds a column of no type as objects, and NULL numbers as floats."""
+    if HAS_ARROW_UDF:
+        return pa.types.is_null(column.type)
+    return column.dtype == object and column.isna().all()
+
+
+@dataclass
+class Scalar(Function):
+    """`compute` takes one row's arguments, with stored sketches read; they must be of `kinds`."""
+
+    result_type: str
+    compute: Callable[..., Any]
+    kinds: tuple[type[Sketch], ...] = (Sketch,)
+    native: bool = False
+    raw: bool = False  # takes the bytes themselves, NULL included
+
+    def positional(self, arguments: dict[str, Any]) -> list[Column]:
+        return [as_column(v) if name in _SKETCHES else F.lit(v) for name, v in arguments.items()]
+
+    def column(self, spark: Any, arguments: dict[str, Any]) -> Column:
+        item_type, declared = arguments.pop("item_type", "string"), self.signature
+        columns, count = self.positional(arguments), len(arguments)
+        if "item" in arguments:
+            columns[-1:] = transport.carriers(columns[-1], HAS_ARROW_UDF)
+
+        def bind(passed: Any, named: Any) -> dict[str, Any]:
+            bound = dict(zip(declared.parameters, passed[:count], strict=True))
+            if passed[count:]:
+                bound["item"] = transport.restore(bound["item"], *passed[count:])
+            return bound
+
+        return self._udf(spark, item_type, bind)(*columns).alias(self.name)
+
+    def sql_udf(self, spark: Any) -> Any:
+        declared = self.signature
+
+        def bind(passed: Any, named: Any) -> dict[str, Any]:
+            return {
+                k: transport.bare(v) for k, v in _bind(self.name, declared, passed, named).items()
+            }
+
+        return self._udf(spark, "string", bind)
+
+    def _udf(self, spark: Any, item_type: Any, bind: Callable[..., Any]) -> Any:
+        data_type = with_items(parse_type(spark, self.result_type), parse_type(spark, item_type))
+        defaults = _defaults(self.signature)
+
+        def compute(*passed: Any, **named: Any) -> list[Any]:
+            read = functools.lru_cache(maxsize=4)(self._read)
+            columns = {key: _rows(column) for key, column in bind(passed, named).items()}
+            answers: list[Any] = []
+            for row in zip(*columns.values(), strict=True):
+                arguments = defaults | dict(zip(columns, row, strict=True))
+                if not self.raw:
+                    if any(value is None for value in row):
+                        answers.append(None)
+                        continue
+                    arguments |= {
+                        key: read(_frozen(arguments[key])) for key in _SKETCHES if key in columns
+                    }
+                answers.append(conform(self.compute(**arguments), data_type, HAS_ARROW_UDF))
+            return answers
+
+        return udfs.scalar_udf(compute, data_type, self.name)
+
+    def _read(self, data: bytes) -> Sketch:
+        sketch = from_bytes(data)
+        if not isinstance(sketch, self.kinds):
+            kinds = " or ".join(kind.__name__ for kind in self.kinds)
+            raise SketchError(f"{self.name} takes a stored {kinds}, not a {type(sketch).__name__}")
+        return sketch
+
+
+def _frozen(data: Any) -> Any:
+    return bytes(data) if isinstance(data, bytearray) else data
+
+
+def _rows(column: Any) -> list[Any]:
+    return python_values(column.folded() if isinstance(column, Collated) else column)

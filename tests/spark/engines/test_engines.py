@@ -1,0 +1,225 @@
+"""Every sketch on every Python engine of Spark."""
+
+import datetime as dt
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from pyspark.sql import Window
+from pyspark.sql import functions as F
+
+import sparksketch as sk
+from sparksketch.spark import Aggregator, SketchAccumulatorParam, aggregate, as_pandas_udf
+from sparksketch.spark.engines import stages
+from tests.custom import Singletons
+from tests.engines import ROWS, SKETCHES, check, values_of
+from tests.spark.helpers import needs_spark_4, one, over, plan_of, settings
+from tests.spark.sql.test_sql import EQUALITY
+
+
+@pytest.fixture(scope="module")
+def frame(spark):
+    return spark.createDataFrame(ROWS, "g string, x long").repartition(3).cache()
+
+
+def check_rows(rows, keys):
+    assert {row.g for row in rows} == keys
+    for row in rows:
+        for name in SKETCHES:
+            check(name, row[name], values_of(row.g))
+
+
+def test_aggregate_runs_all_sketches_in_one_pass(frame):
+    specs = {name: (sketch, "x") for name, sketch in SKETCHES.items()}
+    check_rows(aggregate(frame, by="g", **specs).collect(), {"a", "b", None})
+    check_rows(aggregate(frame, **specs).withColumn("g", F.lit("all")).collect(), {"all"})
+
+
+def test_as_pandas_udf(frame):
+    calls = [as_pandas_udf(s, item_type="long")("x").alias(name) for name, s in SKETCHES.items()]
+    check_rows(frame.groupBy("g").agg(*calls).collect(), {"a", "b", None})
+
+
+@pytest.mark.parametrize("name", SKETCHES)
+def test_rdds(spark, name):
+    pairs, aggregator = spark.sparkContext.parallelize(ROWS, 2), Aggregator(SKETCHES[name])
+    check(name, aggregator.aggregate(pairs.values()), values_of("all"))
+    answers = aggregator.aggregate_by_key(pairs).collectAsMap()
+    assert set(answers) == {"a", "b", None}
+    for key, answer in answers.items():
+        check(name, answer, values_of(key))
+
+
+def test_a_users_own_sketch_gets_all_of_a_values_rows_together(spark):
+    """The manual's example does the same through `aggregate`."""
+    values = spark.sparkContext.parallelize([(n % 70, "x") for n in range(100)], 2)
+    assert Aggregator(Singletons()).aggregate(values) == 40
+    with pytest.raises(sk.InputError, match="takes no weights"):
+        Aggregator(Singletons(), weighted=True)
+
+
+def test_accumulators(spark):
+    context = spark.sparkContext
+    names = [name for name, sketch in SKETCHES.items() if not isinstance(sketch, sk.ShardedSketch)]
+    totals = [
+        context.accumulator(SKETCHES[name].zero(), SketchAccumulatorParam()) for name in names
+    ]
+    context.parallelize(values_of("all"), 3).foreach(lambda x: [total.add(x) for total in totals])
+    for name, total in zip(names, totals, strict=True):
+        check(name, total.value.finish(), values_of("all"))
+
+
+def test_the_four_verbs_weights_and_empty_rdds(spark):
+    sums, context = Aggregator(sk.CountSketch(), weighted=True), spark.sparkContext
+    pairs = context.parallelize([("a", 3), ("b", 1), ("a", -1)], 5)
+    assert (
+        sums.finish(pairs.aggregate(sums.zero(), sums.reduce, sums.merge))
+        == sums.aggregate(pairs)
+        == 5
+    )
+    assert sums.aggregate(context.emptyRDD()) == 0
+    with pytest.raises(sk.InputError, match=r"is \(value, weight\), not 'ab'"):
+        sums.reduce(sums.zero(), "ab")
+
+
+def test_no_rows_give_one_answer_globally_and_none_by_group(spark):
+    specs = {
+        "n": (sk.FlajoletMartin(), "id"),
+        "top": (sk.MisraGries(), "id"),
+        "f2": (sk.AmsMoment(), "id"),
+    }
+    for empty in spark.range(0), spark.range(9).where("id * id < 0"):
+        assert list(map(tuple, aggregate(empty, **specs).collect())) == [(0, [], 0)]
+    assert aggregate(empty, by="id", **specs).collect() == []
+
+
+def test_stored_bytes_equal_the_native_ones_and_merge_again(spark):
+    source = spark.range(0, 50_000, 1, 4).selectExpr(
+        "id % 3 AS `d.ay`", "string(id) x", "id % 5 - 2 w"
+    )
+    specs = {"fm": (sk.FlajoletMartin(), "x"), "l0": (sk.L0Sketch(), F.col("x"), "w")}
+    daily = aggregate(source, by="`d.ay`", as_bytes=True, **specs).cache()
+    native = source.groupBy("`d.ay`").agg(
+        F.expr("fm_sketch_agg(x) fm"), F.expr("l0_sketch_agg(x, w) l0")
+    )
+    assert daily.columns == native.columns and sorted(daily.collect()) == sorted(native.collect())
+    total = aggregate(daily, n=(sk.Merged(sk.FlajoletMartin()), "fm")).first().n
+    assert total == source.selectExpr("approx_distinct_fm(x)").first()[0]
+
+
+def test_keys_group_as_in_spark(spark):
+    keys = [
+        "double(array('NaN', '0.0', '-0.0', NULL)[id % 4]) d",
+        "array(id % 2, NULL) a",
+        "struct(id % 3 = 0 AS b) s",
+    ]
+    source = spark.range(0, 600, 1, 3).selectExpr(*keys, "timestamp_seconds(id % 5) t", "id")
+    found = aggregate(source, by=list("dast"), n=(sk.FlajoletMartin(), "id"))
+    expected = source.groupBy(*"dast").agg(F.count("id").alias("n"))
+    assert found.count() == expected.count() and found.exceptAll(expected).isEmpty()
+
+
+def test_values_count_as_in_spark(spark):
+    columns = [
+        f"(SELECT collect_list(x) {over(values)}) AS c{n}"
+        for n, (values, _) in enumerate(EQUALITY[:-1])
+    ]
+    source = spark.sql(f"SELECT inline(arrays_zip(*)) FROM (SELECT {', '.join(columns)})").cache()
+    native = source.selectExpr(*(f"fm_sketch_agg({name})" for name in source.columns)).first()
+    specs = {name: (sk.FlajoletMartin(), name) for name in source.columns}
+    assert aggregate(source, as_bytes=True, **specs).first() == native
+    assert (
+        source.agg(*map(as_pandas_udf(sk.FlajoletMartin(), as_bytes=True), source.columns)).first()
+        == native
+    )
+
+
+@needs_spark_4
+def test_collated_keys_and_values(spark):
+    source = spark.sql(
+        f"SELECT x {over(f'{t!r} COLLATE UTF8_LCASE' for t in ('AB', 'Ab', 'AB', 'c'))}"
+    )
+    rows = aggregate(source, by="x", top=(sk.MisraGries(), "x")).collect()
+    assert sorted((row.top[0].item.lower(), row.top[0]["count"]) for row in rows) == [
+        ("ab", 3),
+        ("c", 1),
+    ]
+    with pytest.raises(
+        sk.InputError, match="cannot compare values of type string collate UNICODE_CI"
+    ):
+        aggregate(source, n=(sk.BottomK(), F.expr("x COLLATE UNICODE_CI")))
+
+
+def test_a_pandas_udf_undoes_local_time(spark):
+    """The two instants are the same wall-clock time, as summer time ends."""
+    source = over(["TIMESTAMP'2024-11-03 05:30:00Z'", "TIMESTAMP'2024-11-03 06:30:00Z'", "NULL"])
+    with settings(spark, {"spark.sql.session.timeZone": "America/New_York"}):
+        stored = (
+            spark.sql(f"SELECT x {source}")
+            .agg(as_pandas_udf(sk.BottomK(), as_bytes=True)("x"))
+            .first()[0]
+        )
+    instants = [dt.datetime(2024, 11, 3, hour, 30, tzinfo=dt.timezone.utc) for hour in (5, 6)]
+    assert stored == sk.BottomK().add_batch(instants).to_bytes()
+
+
+def test_a_pandas_udf_over_windows_with_weights_and_in_sql(spark):
+    source = spark.createDataFrame(list(enumerate("abac", 1)), "n long, x string")
+    running, last_two = Window.orderBy("n"), Window.orderBy("n").rowsBetween(-1, 0)
+    distinct, vote = as_pandas_udf(sk.FlajoletMartin()), as_pandas_udf(sk.Majority())
+    calls = (
+        distinct("x").over(running),
+        distinct("x").over(last_two),
+        vote("x", "n").over(last_two)["item"],
+    )
+    assert list(zip(*source.select(*calls).collect(), strict=True)) == [
+        (1, 2, 2, 3),
+        (1, 2, 2, 2),
+        tuple("abac"),
+    ]
+    spark.udf.register("my_distinct", distinct)
+    assert one(spark, "SELECT my_distinct(id % 7) FROM range(99)") == 7
+    with pytest.raises(Exception, match="pandas rounds a BIGINT"):
+        one(spark, f"SELECT my_distinct(x) {over([2**53, 2**53 + 1, 'NULL'])}")
+
+
+def test_only_sketches_cross_the_shuffle_and_several_tasks_merge_them(spark):
+    plan = plan_of(aggregate(spark.range(9), n=(sk.FlajoletMartin(), "id")))
+    assert "Exchange" not in plan[plan.rindex("MapInArrow") :] and plan.count("MapInArrow") == 3
+    assert "hashpartitioning(bucket" in plan and "REPARTITION_BY_NUM" in plan
+
+
+def test_a_task_flushes_rather_than_hold_every_group(monkeypatch):
+    monkeypatch.setattr(stages, "FLUSH_AT_GROUPS", 100)
+    monkeypatch.setattr("sparksketch.spark.engines.grouping._GATHER_ROWS", 1000)
+    plan = stages.Plan(1, [stages.Task(sk.FlajoletMartin(), range(1, 2), "bigint")], shards=1)
+    read = Counter()
+
+    def batches():
+        for n in range(5):
+            read["batches"] += 1
+            yield pa.record_batch(
+                [pa.array(np.arange(1000)), pa.array(np.full(1000, n))], ["k", "x"]
+            )
+
+    output = stages.sketch_partition(plan, batches())
+    first = next(output)
+    assert read["batches"] <= 2
+    rows = pa.Table.from_batches([first, *output]).group_by("k0").aggregate([("s0", "list")])
+    assert {sk.Merged().add_batch(parts).finish() for parts in rows["s0_list"].to_pylist()} == {5}
+    assert len(rows) == 1000
+
+
+@pytest.mark.parametrize(
+    ("specs", "message"),
+    [
+        ({}, "at least one"),
+        ({"n": sk.BottomK()}, r"n must be \(sketch, column\)"),
+        ({"n": (sk.BottomK, "id")}, "expected a sketch"),
+        ({"n": (sk.BottomK(), "id", "id")}, "takes no weights"),
+    ],
+)
+def test_a_bad_request_is_refused_before_any_work(spark, specs, message):
+    with pytest.raises(sk.SketchError, match=message):
+        aggregate(spark.range(1), **specs)

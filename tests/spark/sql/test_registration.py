@@ -1,0 +1,85 @@
+import os
+import warnings
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+
+import pytest
+
+import sparksketch as sk
+from sparksketch import functions
+from sparksketch.spark.jvm import cache, jar, native
+from tests.spark.helpers import one, plan_of
+
+QUERY = "SELECT sketch_bounds(fm_sketch_agg(id)).value FROM range(9)"
+
+
+def test_new_sessions_and_repeated_calls_change_no_settings(spark):
+    session = spark.newSession()
+    assert session.range(9).agg(functions.approx_distinct_fm("id")).first()[0] == 9
+    before = session.sql("SET").collect(), spark._jsc.sc().listJars().mkString(" ")
+    assert [sk.register(session), sk.register(session), sk.register(spark)] == ["native"] * 3
+    assert (session.sql("SET").collect(), spark._jsc.sc().listJars().mkString(" ")) == before
+    assert one(session, QUERY) == 9
+
+
+def test_a_core_that_cannot_load_warns_once_or_raises(spark, monkeypatch):
+    def fail(_):
+        raise OSError("no room")
+
+    session = spark.newSession()
+    with monkeypatch.context() as patched:
+        patched.setattr(native, "install", fail)
+        with pytest.raises(sk.SketchError, match="cannot load: no room"):
+            sk.register(session, engine="native")
+        with warnings.catch_warnings(record=True) as warned:
+            warnings.simplefilter("always")
+            assert [sk.register(session), sk.register(session)] == ["python"] * 2
+    (warning,) = (w for w in warned if "sparksketch" in str(w.message))
+    assert "no room" in str(warning.message) and warning.filename == __file__
+    assert "partial_" not in plan_of(session.sql("SELECT approx_distinct_fm(id) FROM range(9)"))
+    assert sk.register(session, engine="native") == "native"
+    assert "partial_" in plan_of(session.sql("SELECT approx_distinct_fm(id) FROM range(9)"))
+    with pytest.raises(sk.ParameterError, match="engine must be"):
+        sk.register(session, engine="scala")
+
+
+def write_archive(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("made-in", str(path))
+
+
+def test_builders_that_race_agree_on_one_whole_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARKSKETCH_CACHE", str(tmp_path / "a b"))
+    both_building = Barrier(2)
+
+    def build(path):
+        both_building.wait(10)
+        write_archive(path)
+
+    with ThreadPoolExecutor(2) as pool:
+        found = list(
+            pool.map(lambda _: cache.cached_archive("x.jar", build).read_bytes(), range(2))
+        )
+    assert found[0] == found[1] and os.listdir(tmp_path / "a b") == ["x.jar"]
+
+
+def test_a_damaged_or_unwritable_cache_is_passed_over(tmp_path, monkeypatch):
+    (tmp_path / "home").write_text("a file, so that not even root can make a folder in it")
+    monkeypatch.delenv("SPARKSKETCH_CACHE", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    built = cache.cached_archive("x.jar", write_archive)
+    assert built.parent.name == f"sparksketch-{os.getuid()}"
+    built.write_bytes(b"cut short")
+    assert zipfile.is_zipfile(cache.cached_archive("x.jar", write_archive))
+    built.parent.chmod(0o777)  # now anyone could have put the file there
+    assert cache.cached_archive("x.jar", write_archive).parent != built.parent
+
+
+def test_without_java_there_is_one_clear_line(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+    with pytest.raises(
+        sk.SketchError, match=r"^Spark needs Java 17 or later, and there is none in JAVA_HOME"
+    ):
+        jar.find_java()
