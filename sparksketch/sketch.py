@@ -65,13 +65,14 @@ class Sketch(ABC):
         """
         check_weighted(self, weights is not None)
         rows = read_rows(values, weights)
-        if "stream" not in _arguments(type(self), "zero"):
+        # A part would not draw from this one's stream, and could share values with a shard.
+        if "stream" not in _arguments(type(self), "zero") and not isinstance(self, ShardedSketch):
             part = self.zero()  # so that a failure leaves this one as it was
             for row in rows:
                 part.add(*row)
             self.merge(part)
             return self
-        before = copy.deepcopy(attributes.of(self))  # a part would not draw from this stream
+        before = copy.deepcopy(attributes.of(self))
         try:
             for row in rows:
                 self.add(*row)

@@ -13,7 +13,7 @@ import pytest
 from pyspark import cloudpickle
 
 import sparksketch as sk
-from tests.custom import Stats
+from tests.custom import Singletons, Stats
 
 
 class Draws(sk.Sketch):
@@ -115,3 +115,7 @@ def test_a_class_from_a_script_is_found_after_cloudpickle_has_loaded_it_again():
             assert type(sk.Merged.from_bytes(merged.to_bytes()).sketch) is cls
     finally:
         gc.enable()
+
+
+def test_a_sharded_sketch_takes_batches_that_share_values():
+    assert Singletons().add_batch([1, 2]).add_batch([2, 3]).finish() == 2
