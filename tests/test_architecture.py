@@ -116,8 +116,8 @@ def test_nothing_reaches_into_another_modules_private_state():
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef):
                 own.add(node.name)
-                if node.name == "_read":  # whose `sketch` is a new object of its own class
-                    own.update(re.findall(r"\bsketch\.(\w+)", ast.unparse(node)))
+                if node.name == "_read":  # which fills in a new object of its own class
+                    own.update(re.findall(r"(?:\bsketch|\bcls\(.*\))\.(\w+)", ast.unparse(node)))
             elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
                 own.add(node.id)
             elif isinstance(node, ast.Attribute):

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sparksketch as sk
+from sparksketch.format.frame import Kind
 from sparksketch.parts.levels import level_of
 from sparksketch.values.hashing import hash_value
 from tests.custom import Stats
@@ -132,7 +133,7 @@ pieces = small | full
 
 def test_every_built_in_sketch_is_covered():
     kinds = {type(case.sketch)._kind for case in CASES.values()}
-    assert kinds == set(sk.codec.Kind)
+    assert kinds == set(Kind)
 
 
 @every_sketch

@@ -1,0 +1,42 @@
+package sparksketch
+
+import java.io.{BufferedInputStream, DataInputStream, FileInputStream}
+import java.lang.management.ManagementFactory
+
+/** The twin of verdicts.py. */
+object Verdicts {
+  private val MostBytes = 16L << 20
+  private val MostNanos = 2000000000L
+  private val threads = ManagementFactory.getThreadMXBean.asInstanceOf[com.sun.management.ThreadMXBean]
+
+  def main(arguments: Array[String]): Unit = {
+    val in = new DataInputStream(new BufferedInputStream(new FileInputStream(arguments(0))))
+    val out = new java.io.PrintWriter(System.out)
+    while (in.available() > 0) {
+      val data = in.readNBytes(in.readInt())
+      val (bytes, nanos) = (threads.getCurrentThreadAllocatedBytes, threads.getCurrentThreadCpuTime)
+      val found = try verdict(data) catch { case error: Throwable => s"fault $error" }
+      if (threads.getCurrentThreadAllocatedBytes - bytes > MostBytes) out.println("fault memory")
+      else if (threads.getCurrentThreadCpuTime - nanos > MostNanos) out.println("fault time")
+      else out.println(found)
+    }
+    out.flush()
+  }
+
+  private def verdict(data: Array[Byte]): String = unlessRefused(Decoder.fromBytes(data)).fold("refused") { sketch =>
+    val again = sketch.toBytes
+    val copy = Decoder.fromBytes(again)
+    unlessRefused(sketch.estimate)
+    unlessRefused(sketch.merge(copy).toBytes)
+    val crc = new java.util.zip.CRC32
+    crc.update(again, 0, again.length - 4)
+    s"read ${crc.getValue}"
+  }
+
+  /** Only our own errors count as refusals, not those of the JDK that share their class. */
+  private def unlessRefused[T](work: => T): Option[T] =
+    try Some(work)
+    catch {
+      case error: IllegalArgumentException if error.getStackTrace()(0).getClassName.contains("SketchError") => None
+    }
+}
