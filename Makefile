@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 JAVA := $(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)
 # Every minor release that pyproject.toml allows, but the newest, which `make test` runs on.
 SPARK_VERSIONS ?= 3.5 4.0 4.1 4.2
-SHORT_PASS ?= -m short --queries 60
+SHORT_PASS ?= -m "short and not slow" --queries 60
 
 export PATH := $(abspath $(BIN)):$(PATH)
 export SPARK_LOCAL_IP := 127.0.0.1

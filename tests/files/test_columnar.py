@@ -51,6 +51,7 @@ def test_types_that_spark_refuses(read, spark, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_an_instant_in_nanoseconds_falls_on_its_day(command, tmp_path):
     (tmp_path / "in").mkdir()
     at = [pa.array([NANOS + fine], pa.timestamp("ns", "Asia/Tokyo")) for fine in (0, 1)]

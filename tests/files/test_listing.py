@@ -110,6 +110,7 @@ def test_no_way_into_a_table_with_a_log_counts_its_deleted_rows(read, tmp_path, 
     assert "whose log may have dropped it" in read(tmp_path / "t/day=1/a.parquet").notes
 
 
+@pytest.mark.slow
 def test_a_streams_output_is_what_its_log_lists(read, spark, tmp_path):
     fill(tmp_path, "in/a.parquet")
     stream = spark.readStream.schema("file string").parquet(str(tmp_path / "in")).writeStream
@@ -122,6 +123,7 @@ def test_a_streams_output_is_what_its_log_lists(read, spark, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_storage_other_than_the_local_disk(answer, command, read, spark, tmp_path):
     fill(tmp_path, "text/k=1/a.csv", "text/k=2/b.csv", "text/_c.csv", "typed/a.parquet")
     root, update = "viewfs://mounted/data", ("--key", "file", "--day", "2025-01-01")

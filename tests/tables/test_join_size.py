@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from tests.spark.helpers import one
 
 
@@ -10,6 +12,7 @@ def test_a_self_join_of_the_flights(answer, flights):
     assert [(hot["key"], hot["rows"]) for hot in report["hot_keys"]] == [("N725MQ", 575**2)]
 
 
+@pytest.mark.slow
 def test_many_keys_in_two_columns_of_different_types(answer, command, spark):
     spark.sql(
         "SELECT IF(id % 10 = 0, 7, id % 90001) a, nullif(id % 2, 1) b FROM range(400000)"

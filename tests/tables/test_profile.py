@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import pytest
 
 
+@pytest.mark.slow
 def test_the_flights_agree_with_exact_sql(answer, spark, flights):
     report = answer("profile", "flights")
     assert report["rows"] == 336_776 and len(report["sample"]) == 5

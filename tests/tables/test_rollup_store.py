@@ -50,6 +50,7 @@ def test_a_day_that_shrinks_is_reported_and_one_command_restores_it(command, spa
     assert uniques(store) == [1, 2]
 
 
+@pytest.mark.slow
 def test_a_store_keeps_to_one_time_zone(command, refusal, spark, store):
     spark.sql("SELECT TIMESTAMP'2025-01-01 20:00:00Z' at, 1 user").createOrReplaceTempView(
         "evening"

@@ -48,6 +48,10 @@ class Toolchain:
         )
         return cls(find_java(), classpath, spark[1], scala[1])
 
+    def jar_name(self) -> str:
+        versions = f"{self.scala_version}-{self.spark_version}"
+        return f"sparksketch_{versions}-{digest(package_files('.scala'))}.jar"
+
     def compile(self, jar: Path, *options: str) -> None:
         """Writes the sources beside `jar`, so give it a scratch folder."""
         names = []
@@ -82,8 +86,7 @@ def build_jar(toolchain: Toolchain) -> Path:
         )
         toolchain.compile(jar, "-nowarn")
 
-    versions = f"{toolchain.scala_version}-{toolchain.spark_version}"
-    return cached_archive(f"sparksketch_{versions}-{digest(package_files('.scala'))}.jar", build)
+    return cached_archive(toolchain.jar_name(), build)
 
 
 def spark_home() -> Path:
