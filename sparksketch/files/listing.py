@@ -59,7 +59,7 @@ def list_source(
     if [file.path for file in listed] != [named]:
         files = _data_files(listed, root, named, options, notify)
     if not options.ignore_table_log:
-        logs = find_logs(storage, listed, places)
+        logs = find_logs(storage, listed, places, root)
         if logs and [file.path for file in listed] == [named]:
             notify(f"{source} is one file of {shown(min(logs))}, whose log may have dropped it")
         else:

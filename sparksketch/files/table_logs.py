@@ -20,14 +20,15 @@ _IN_A_LOG = re.compile(
 )
 
 
-def find_logs(storage: Storage, listed: list[File], places: list[str]) -> dict[str, str]:
+def find_logs(storage: Storage, listed: list[File], places: list[str], root: str) -> dict[str, str]:
     """The kind of each such folder that is among the files listed, or above the places named."""
     found = [_IN_A_LOG.match(file.path) for file in listed]
     logs = {match[1]: _LOGS[match[2] or match[3]] for match in found if match}
     for folder in sorted({above for place in places for above in _ancestors(place)}):
-        for name, kind in _LOGS.items():
-            if _is_log(storage, f"{folder}/{name}"):
-                logs[folder] = kind
+        # A glob may reach thousands of folders, so each costs one call. Those above may be huge.
+        for name in storage.children(folder) if within(folder, root) else _LOGS:
+            if name in _LOGS and _is_log(storage, f"{folder}/{name}"):
+                logs[folder] = _LOGS[name]
     return logs
 
 
