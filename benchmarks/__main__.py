@@ -2,12 +2,13 @@
 
 import sys
 
-from benchmarks import distinct, family, python, scaling
+from benchmarks import distinct, family, python, scaling, shapes
 from benchmarks.timing import machine
 
 _BENCHMARKS = {
     "python": python.run,
     "distinct": distinct.run,
+    "shapes": shapes.run,
     "family": family.run,
     "arrow": family.run_arrow,
     "profile": family.run_profile,

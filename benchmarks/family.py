@@ -24,6 +24,12 @@ def run() -> None:
         query("SELECT approx_top_k(z, 10, 10000) FROM t"),
     )
     _compare(
+        "approx_heavy_hitters, flat integers, capacity 10,000",
+        "approx_top_k",
+        query("SELECT approx_heavy_hitters(u, 10, 10000) FROM t"),
+        query("SELECT approx_top_k(u, 10, 10000) FROM t"),
+    )
+    _compare(
         "approx_distinct_bottomk",
         "theta_sketch_agg",
         query("SELECT approx_distinct_bottomk(u) FROM t"),

@@ -21,12 +21,16 @@ _COLUMNS = (
     "int(pmod(xxhash64(id, 2), 100000)) AS g100k",
     "concat('page-', pmod(xxhash64(id, 3), 1000)) AS page",
     "concat('item-', bigint(pow((pmod(xxhash64(id, 4), 1000000000) + 1e6) / 1.001e9, -5))) AS z",
+    "int(pmod(xxhash64(id, 5), 10)) AS g10",
+    "int(pmod(xxhash64(id, 6), 7)) AS g7",
+    "pmod(xxhash64(id, 7), 1000000) / 1000D AS seconds",
+    "CAST(pmod(xxhash64(id, 8), 100000) / 100 AS DECIMAL(12, 2)) AS price",
 )
 
 
 @functools.cache
 def session(heap: str = "4g") -> Any:
-    """Spark's defaults but for the heap, with the view `t` of 40M rows."""
+    """Spark's defaults but for the heap, with the view `t` of 40M rows, and two small tables to join."""
     os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     spark = (
         SparkSession.builder.master("local[2]")
@@ -40,7 +44,16 @@ def session(heap: str = "4g") -> Any:
     )
     spark.sparkContext.setLogLevel("ERROR")
     sparksketch.register(spark, engine="native")
-    generated(spark, "t", ROWS, *_COLUMNS)
+    generated(spark, "rows", ROWS, *_COLUMNS)
+    spark.table("rows").createOrReplaceTempView("t")
+    generated(
+        spark,
+        "pages",
+        1000,
+        "concat('page-', id) AS page",
+        "concat('section-', id % 50) AS section",
+    )
+    generated(spark, "stores", 100, "int(id) AS g100", "concat('country-', id % 20) AS country")
     return spark
 
 

@@ -5,8 +5,10 @@ import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
+from sparksketch import FlajoletMartin
 from sparksketch.spark.jvm.jar import spark_home
 from sparksketch.spark.jvm.native import EXTENSION
 from tests.deployment.conftest import BIN, PROGRAMS, ROOT
@@ -78,11 +80,14 @@ def test_spark_connect(run, jar, bare_python, tmp_path, monkeypatch, extended, e
 
 
 def test_many_groups_and_large_sketches_fit_a_one_gigabyte_heap(run):
+    everything = FlajoletMartin().add_batch(np.arange(20_000_000)).finish()
     lines = submit(run, "--master", "local[2]", "--driver-memory", "1g", PROGRAMS / "small_heap.py")
     assert lines.splitlines() == [
         "10000000 2 2 20000000",
         "100000 300 300 30000000",
         "100000 2 2 400000",
+        f"10000001 2 {everything} 40000000",
+        "100000 7 7 600000",
     ]
 
 

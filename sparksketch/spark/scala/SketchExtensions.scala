@@ -8,9 +8,11 @@ import org.apache.spark.sql.catalyst.analysis.FunctionRegistry
 class SketchExtensions extends (SparkSessionExtensions => Unit) {
   override def apply(extensions: SparkSessionExtensions): Unit = {
     injectFunctions(extensions)
+    extensions.injectOptimizerRule(_ => ReplaceDistinctCounts)
     extensions.injectOptimizerRule(_ => GiveSamplesTheirKeys)
     extensions.injectOptimizerRule(_ => KeepGuardsInFilters)
     extensions.injectPlannerStrategy(new PartialSketchStrategy(_))
+    extensions.injectColumnar(new PartialSketchInStreams(_))
   }
 
   /**

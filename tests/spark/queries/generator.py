@@ -180,6 +180,8 @@ BESIDE = [
         "max(struct({few}, {n}))@",
         "count_if({c})@",
         "min(array({n}, b))@",
+        "size(collect_set({few})@)",
+        "percentile({n}, 1)@",
     ),
 ]
 DISTINCT_BESIDE = ["count(DISTINCT {few})@", "sum(DISTINCT {n})@", "count(DISTINCT {few}, {n})@"]
@@ -188,6 +190,7 @@ SETTINGS = {
     "spark.sql.ansi.enabled": ["true"] * 4 + ["false"],
     "spark.sql.adaptive.enabled": ["true", "false", "false"],
     "spark.sql.codegen.wholeStage": ["true"] * 7 + ["false"],
+    "spark.sql.codegen.hugeMethodLimit": ["65535"] * 9 + ["500"],
     "spark.sql.codegen.factoryMode": ["FALLBACK"] * 9 + ["NO_CODEGEN"],
     "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": ["128", "128", "3"],
     "spark.sql.parquet.columnarReaderBatchSize": ["4096", "7"],

@@ -1,4 +1,4 @@
-"""The columnar partial aggregate gives what Spark's own gives."""
+"""Our partial aggregate gives what Spark's own gives."""
 
 import pytest
 
@@ -134,11 +134,78 @@ def test_renamed_columns(spark, source):
     "query",
     [
         "SELECT s, count(*), approx_count_distinct(n), collect_set(i) FROM source GROUP BY s",
-        "SELECT approx_distinct_fm(n), collect_set(i) FROM source",
+        "SELECT approx_distinct_fm(n), approx_count_distinct(i) FROM source",
     ],
 )
 def test_other_plans_stay_as_they_were(spark, source, query):
     assert "PartialSketch" not in plan_of(spark.sql(query))
+
+
+@pytest.mark.short
+@pytest.mark.parametrize(
+    "key",
+    [
+        "substr(u, 1, 12)",
+        *(pytest.param(key, marks=pytest.mark.slow) for key in ("i + 1", "d, s", "tinyint(few)")),
+    ],
+)
+def test_generated_code_with_every_kind_of_step(spark, source, key):
+    """Hashed values, packed buffers, and those that take rows; over more than one block."""
+    calls = [f"fm_sketch_agg({value})" for value in ("n", "d", "t", "s", "tinyint(few)", "m", "st")]
+    calls += [
+        f"{name}({column})" for name in ("sum", "avg", "max") for column in ("n", "m", "wide")
+    ]
+    calls += [
+        "count(*)",
+        "count(n)",
+        "min(u)",
+        "array_sort(collect_set(few))",
+        "percentile(i, 0.5)",
+    ]
+    calls += ["bottomk_sketch_agg(n, 8) FILTER (WHERE b)", "sum(i) FILTER (WHERE b)"]
+    calls += ["sum(size(filter(st.b, x -> x IS NULL)))", "l0_sketch_agg(n, few, 0.2)"]
+    query = f"SELECT {key}, {', '.join(calls)} FROM source GROUP BY {key}"
+    assert run(spark, query, "true") == run(spark, query, "false")
+
+
+@pytest.mark.slow
+def test_it_is_the_end_of_sparks_pipeline_of_joins(spark, source):
+    """The stage below then never runs by itself, and so reports no time."""
+
+    def runs_apart(more, extra=""):
+        query = f"SELECT few, approx_distinct_fm(n), sum(id){extra} FROM range(9) JOIN source USING (id) GROUP BY few"
+        with settings(spark, {"spark.sql.adaptive.enabled": "false"} | more):
+            frame = spark.sql(query)
+            assert sum(row[2] for row in frame.collect()) == 36
+        node = frame._jdf.queryExecution().executedPlan()
+        while node.nodeName() != "PartialSketch":
+            node = node.children().head()
+        assert node.metrics().apply("numInputRows").value() == 9
+        return not node.child().metrics().apply("pipelineTime").isZero()
+
+    assert not runs_apart({})
+    assert not runs_apart({"spark.sql.autoBroadcastJoinThreshold": "-1"})
+    assert runs_apart({}, "".join(f", avg(n * {k} + i)" for k in range(60)))  # too large to join it
+
+
+@pytest.mark.short
+@pytest.mark.parametrize(
+    ("calls", "sets", "lazy"),
+    [
+        (
+            "fm_sketch_agg(n, 0.05), bottomk_sketch_agg(u, 9), count(*), avg(m), min(s)",
+            "CUBE (few, b, f)",
+            True,
+        ),
+        ("fm_sketch_agg(few) FILTER (WHERE b), sum(i)", "GROUPING SETS ((few), (few), ())", True),
+        ("fm_sketch_agg(n), count(DISTINCT i), count(DISTINCT s)", "ROLLUP (few, b)", False),
+        ("size(approx_sample(n, 3))", "ROLLUP (few, b)", False),
+    ],
+)
+def test_grouping_sets_are_merged_from_the_finest_groups(spark, source, calls, sets, lazy):
+    query = f"SELECT grouping_id(), {calls} FROM source GROUP BY {sets}"
+    assert run(spark, query, "true") == run(spark, query, "false")
+    assert (plan_of(spark.sql(query)).count("PartialSketch") == 2) == lazy
 
 
 def test_it_reads_batches_and_reports_its_work(spark, source):

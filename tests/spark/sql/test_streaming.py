@@ -39,6 +39,7 @@ def test_windowed_aggregates_go_on_from_a_checkpoint(spark, tmp_path):
             .start()
         )
         query.awaitTermination()
+        assert "PartialSketch" in query._jsq.explainInternal(False)
         return latest[0]
 
     assert run(0, [(1, 1), (2, 2)]) == (2, 1, 2, 2)

@@ -4,8 +4,9 @@ import java.util.Arrays
 
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions._
-import org.apache.spark.sql.types.{DateType, IntegerType, LongType, TimestampNTZType, TimestampType}
+import org.apache.spark.sql.types._
 import org.apache.spark.unsafe.Platform
+import org.apache.spark.unsafe.types.UTF8String
 
 /**
  * Numbers the distinct keys from zero. Keys are compared as bytes: two that Spark calls equal may
@@ -21,9 +22,9 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
     case Seq(plain: BoundReference) => plain.ordinal
     case _ => -1
   }
-  private def isOneOf(types: Any*) = column >= 0 && types.contains(keys.head.dataType)
-  private val longs = isOneOf(LongType, TimestampType, TimestampNTZType)
-  private val whole = longs || isOneOf(IntegerType, DateType)
+  private val whole = column >= 0 && GroupIndex.isWhole(keys.head.dataType)
+  private val longs = whole && keys.head.dataType.defaultSize == 8
+  private val text = column >= 0 && keys.head.dataType.isInstanceOf[StringType]
   private val dictionary = new DictionaryCache
 
   var size = 0
@@ -50,7 +51,7 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
     small = Array.emptyIntArray
     nullGroup = -1
     dictionary.clear()
-    if (global) append(InternalRow.empty) // so that no rows still give an answer
+    if (global) append(keyOf(InternalRow.empty)) // so that no rows still give an answer
   }
 
   /** Valid until the next call. */
@@ -62,12 +63,21 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
 
   def groupOf(row: InternalRow): Int =
     if (global) 0
-    else if (!whole) byBytes(row)
-    else if (!row.isNullAt(column)) byNumber(if (longs) row.getLong(column) else row.getInt(column).toLong, row)
-    else {
-      if (nullGroup < 0) nullGroup = append(row)
+    else if (!whole && !text) byBytes(keyOf(row))
+    else if (row.isNullAt(column)) {
+      if (nullGroup < 0) nullGroup = append(keyOf(row))
       nullGroup
-    }
+    } else if (text) byText(row.getUTF8String(column), row)
+    else byNumber(if (longs) row.getLong(column) else row.getInt(column).toLong, row)
+
+  /** For a row that is the keys and nothing else. */
+  def groupOfKey(key: UnsafeRow): Int = if (whole || text) groupOf(key) else byBytes(key)
+
+  /** For a key that is one whole number: its group, or -1. */
+  def knownGroup(number: Long): Int = lookUp(number) - 1
+
+  /** For a key that is one string: its group, or -1. */
+  def knownGroup(string: UTF8String): Int = slots(probe(tagOf(string)) + 1).toInt - 1
 
   def groupsOf(rows: Selection, groups: Array[Int]): Unit =
     if (global) ()
@@ -75,7 +85,7 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
     else if (whole) byNumbers(rows, groups)
     else {
       var i = 0
-      while (i < rows.count) { groups(i) = byBytes(rows.row(i)); i += 1 }
+      while (i < rows.count) { groups(i) = groupOf(rows.row(i)); i += 1 }
     }
 
   private def byCodes(rows: Selection, groups: Array[Int]): Unit = {
@@ -114,31 +124,56 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
     else 0
 
   private def byNumber(number: Long, row: InternalRow): Int = lookUp(number) match {
-    case 0 if number >>> GroupIndex.SmallBits != 0 => claim(probe(number), number, append(row))
+    case 0 if number >>> GroupIndex.SmallBits != 0 => claim(probe(number), number, append(keyOf(row)))
     case 0 =>
       if (number >= small.length) small = Arrays.copyOf(small, 2 * Integer.highestOneBit(number.toInt | 1))
-      small(number.toInt) = append(row) + 1
+      small(number.toInt) = append(keyOf(row)) + 1
       size - 1
     case found => found - 1
   }
 
-  private def byBytes(row: InternalRow): Int = {
-    val key = keyOf(row)
-    val base = key.getBaseObject
-    val offset = key.getBaseOffset
-    val length = key.getSizeInBytes / 8
-    var tag = 0L
-    var i = 0
-    while (i < length) {
-      tag = java.lang.Long.rotateLeft((tag ^ Platform.getLong(base, offset + 8 * i)) * Hashes.Golden, 29)
-      i += 1
+  private def byText(string: UTF8String, row: InternalRow): Int = {
+    val tag = tagOf(string)
+    val slot = probe(tag)
+    if (slots(slot + 1) != 0) slots(slot + 1).toInt - 1 else claim(slot, tag, append(keyOf(row)))
+  }
+
+  /** The tag that this string has, or else one that is free. Under eight bytes, it is the string. */
+  private def tagOf(string: UTF8String): Long = {
+    val base = string.getBaseObject
+    val offset = string.getBaseOffset
+    val length = string.numBytes
+    if (length < 8) Words.short(base, offset, length) | length.toLong << 56
+    else {
+      var tag = Words.hash(base, offset, length) | Long.MinValue
+      var group = slots(probe(tag) + 1).toInt - 1
+      while (group >= 0 && !holds(group, base, offset, length)) {
+        tag = (tag + 1) | Long.MinValue // another key has this hash, so try the next
+        group = slots(probe(tag) + 1).toInt - 1
+      }
+      tag
     }
+  }
+
+  /** A row of one string is a word of NULL bits, a word that ends in its length, and its bytes. */
+  private def holds(group: Int, base: AnyRef, offset: Long, length: Int): Boolean = {
+    val start = starts(group)
+    words(start + 1).toInt == length &&
+      Words.equal(words, Platform.LONG_ARRAY_OFFSET + 8L * (start + 2), base, offset, length)
+  }
+
+  private def holds(group: Int, key: UnsafeRow): Boolean =
+    8 * (starts(group + 1) - starts(group)) == key.getSizeInBytes && Words.equal(
+      words, Platform.LONG_ARRAY_OFFSET + 8L * starts(group), key.getBaseObject, key.getBaseOffset, key.getSizeInBytes)
+
+  private def byBytes(key: UnsafeRow): Int = {
+    var tag = Words.hash(key.getBaseObject, key.getBaseOffset, key.getSizeInBytes)
     var slot = probe(tag)
-    while (slots(slot + 1) != 0 && !this.key(slots(slot + 1).toInt - 1).equals(key)) {
+    while (slots(slot + 1) != 0 && !holds(slots(slot + 1).toInt - 1, key)) {
       tag += 1 // another key has this hash, so try the next
       slot = probe(tag)
     }
-    if (slots(slot + 1) != 0) slots(slot + 1).toInt - 1 else claim(slot, tag, append(row))
+    if (slots(slot + 1) != 0) slots(slot + 1).toInt - 1 else claim(slot, tag, append(key))
   }
 
   /** The slot with this tag, or the free one where it belongs. */
@@ -161,8 +196,7 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
     group
   }
 
-  private def append(row: InternalRow): Int = {
-    val key = keyOf(row)
+  private def append(key: UnsafeRow): Int = {
     val end = starts(size) + key.getSizeInBytes / 8
     if (end > words.length) words = Arrays.copyOf(words, math.max(end, 2 * words.length))
     if (size + 2 > starts.length) starts = Arrays.copyOf(starts, 2 * starts.length)
@@ -175,4 +209,7 @@ private[sparksketch] final class GroupIndex(keys: Seq[Expression]) {
 
 private[sparksketch] object GroupIndex {
   private final val SmallBits = 18
+
+  def isWhole(key: DataType): Boolean =
+    Seq(IntegerType, DateType, LongType, TimestampType, TimestampNTZType).contains(key)
 }

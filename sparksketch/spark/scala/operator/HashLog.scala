@@ -42,6 +42,11 @@ private[sparksketch] abstract class HashLog {
     sizes(block) = at + 1
   }
 
+  def appendAll(groups: Array[Int], values: Array[Long], count: Int): Unit = {
+    var i = 0
+    while (i < count) { append(groups(i), values(i)); i += 1 }
+  }
+
   /** Delivers all that waits for this group's block, and gives up the block's memory. */
   def close(group: Int): Unit = if (hashes(group >> LgBlock).length > 0) {
     drain(group >> LgBlock)

@@ -1,19 +1,20 @@
 package sparksketch
 
 import org.apache.spark.rdd.RDD
-import org.apache.spark.sql.SparkSession
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions._
-import org.apache.spark.sql.catalyst.expressions.aggregate.{AggregateExpression, Partial}
-import org.apache.spark.sql.catalyst.plans.logical
+import org.apache.spark.sql.catalyst.expressions.aggregate.{AggregateExpression, PartialMerge}
 import org.apache.spark.sql.execution._
-import org.apache.spark.sql.execution.aggregate.ObjectHashAggregateExec
 import org.apache.spark.sql.execution.metric.{SQLMetric, SQLMetrics}
+import org.apache.spark.sql.types.DataType
 
 /**
  * Takes the place of Spark's partial aggregate, which builds a row object and looks up a map for
  * every row, and sorts its input past 128 groups. It emits the same buffers, so the shuffle and the
  * final aggregate stay Spark's, and it may emit a group more than once.
+ *
+ * It takes its input in one of three ways: a scan's column batches, if nothing needs evaluating;
+ * as the end of Spark's generated code; or, where that code is off or too large, as rows.
  */
 case class PartialSketchExec(
     keys: Seq[NamedExpression],
@@ -39,53 +40,64 @@ case class PartialSketchExec(
   }
 
   override protected def doExecute(): RDD[InternalRow] = {
+    val layout = new Layout(keyValues, steps(calls, child.output), child.output)
     val batches = Batches.of(child)
+    // A scan's dictionaries save more than generated code would, unless there is something to compute.
+    val generated = if (batches.isEmpty || layout.computes) ConsumerExec.generate(layout, child, conf) else None
+    generated.fold(pulling(batches)) { case (code, inputs) =>
+      val source = if (inputs.length == 1) inputs.head else inputs.head.zipPartitions(inputs.last)(new Paired)
+      val task = new GeneratingTask(layout, code, paired = inputs.length > 1, types, metrics)
+      source.asInstanceOf[RDD[AnyRef]].mapPartitionsWithIndex(task)
+    }
+  }
+
+  private def pulling(batches: Option[Batches]): RDD[InternalRow] = {
     val filter = batches.flatMap(_.filter)
     val renamed = batches.fold(Map.empty[ExprId, Attribute])(_.renamed)
     def read(expression: Expression) = expression.transformUp {
       case column: Attribute => renamed.getOrElse(column.exprId, column)
     }
-    val task = new PartialSketchTask(
-      keys.map { case Alias(value, _) => read(value); case other => read(other) },
-      calls.map(read(_).asInstanceOf[AggregateExpression]),
-      batches.fold(child)(_.scan).output,
+    val input = batches.fold(child)(_.scan).output
+    val task = new PullingTask(
+      keyValues.map(read),
+      steps(calls.map(read(_).asInstanceOf[AggregateExpression]), input),
+      input,
       filter.map(_.condition),
-      output,
+      types,
       metrics ++ filter.map("filtered" -> _.metrics("numOutputRows")))
     val source = batches.fold[RDD[_]](child.execute())(_.scan.executeColumnar())
     source.asInstanceOf[RDD[AnyRef]].mapPartitionsWithIndex(task)
   }
 
+  private def keyValues: Seq[Expression] = keys.toList.map { case Alias(value, _) => value; case other => other }
+
+  private def steps(over: Seq[AggregateExpression], input: Seq[Attribute]): Seq[Step] =
+    if (over.exists(_.mode == PartialMerge)) Step.merging(over.toList, input) else Step.updating(over.toList)
+
+  private def types: Array[DataType] = output.map(_.dataType).toArray
+
   override protected def withNewChildInternal(replaced: SparkPlan): PartialSketchExec = copy(child = replaced)
 }
 
-/** Lets Spark plan an aggregate that has a sketch in it, and then swaps the partial stage. */
-private[sparksketch] final class PartialSketchStrategy(spark: SparkSession) extends SparkStrategy {
-  override def apply(plan: logical.LogicalPlan): Seq[SparkPlan] = plan match {
-    case aggregate: logical.Aggregate if !plan.isStreaming && hasSketch(aggregate) && enabled =>
-      spark.sessionState.planner.Aggregation(plan).map(_.transformDown {
-        case stage: ObjectHashAggregateExec if replaceable(stage) => PartialSketchExec(
-          stage.groupingExpressions, stage.aggregateExpressions, stage.resultExpressions, stage.child)
-      })
-    case _ => Nil
-  }
+private final class PullingTask(
+    keyValues: Seq[Expression],
+    steps: Seq[Step],
+    input: Seq[Attribute],
+    condition: Option[Expression],
+    types: Array[DataType],
+    allMetrics: Map[String, SQLMetric])
+    extends PartialSketchTask(keyValues.length, types, allMetrics) {
 
-  private def enabled: Boolean = {
-    val setting = "spark.sparksketch.operator.enabled"
-    val value = spark.sessionState.conf.getConfString(setting, "true")
-    scala.util.Try(value.trim.toBoolean).getOrElse(throw SketchError(s"$setting must be true or false, not $value"))
-  }
+  protected def intake(partition: Int, source: Iterator[AnyRef]): Intake =
+    new PullingIntake(keyValues, steps, input, condition, partition, source)
+}
 
-  private def hasSketch(aggregate: logical.Aggregate): Boolean =
-    aggregate.aggregateExpressions.exists(_.exists(_.isInstanceOf[SketchAggregate]))
+private final class GeneratingTask(
+    layout: Layout, code: Generated, paired: Boolean, types: Array[DataType], allMetrics: Map[String, SQLMetric])
+    extends PartialSketchTask(layout.keys.length, types, allMetrics) {
 
-  private def replaceable(stage: ObjectHashAggregateExec): Boolean = {
-    val calls = stage.aggregateExpressions
-    val layout = stage.groupingExpressions.map(_.toAttribute) ++
-      calls.flatMap(_.aggregateFunction.inputAggBufferAttributes)
-    stage.requiredChildDistributionExpressions.isEmpty &&
-      calls.forall(call => call.mode == Partial && GroupStates.supports(call)) &&
-      stage.groupingExpressions.forall(_.deterministic) &&
-      stage.resultExpressions == layout
+  protected def intake(partition: Int, source: Iterator[AnyRef]): Intake = {
+    val inputs = if (paired) source.next() else Array(source)
+    new GeneratedIntake(layout, code, partition, inputs.asInstanceOf[Array[Iterator[InternalRow]]])
   }
 }

@@ -36,6 +36,8 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
     }
   }
 
+  override def survivesMerge: Boolean = true
+
   protected def absorb(sketch: Sketch): Unit = {
     val other = sketch.asInstanceOf[FlajoletMartin]
     foldTo(other.lgRows)
@@ -43,7 +45,7 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
     if (other.exact == null && exact != null) {
       val hashes = exact.toArray
       exact = null
-      table = other.table
+      table = other.table.clone()
       floor = other.floor
       addAll(hashes)
     } else if (other.exact == null) {
@@ -52,7 +54,7 @@ private[sparksketch] final class FlajoletMartin(private var lgRows: Int, seed: L
       val skipped = (floor - other.floor) << lgWords
       var i = skipped
       while (i < other.table.length) { table(i - skipped) |= other.table(i); i += 1 }
-    } else if (exact != null && exact.size == 0) exact = other.exact
+    } else if (exact != null && exact.size == 0) exact = other.exact.copy()
     else addAll(other.exact.toArray)
   }
 

@@ -48,7 +48,10 @@ private[sparksketch] abstract class Sketch(val kind: Int, val seed: Long) {
   /** Refuses a sketch whose hashes do not compare with this one's. */
   protected def checkSeed(other: Sketch): Unit = checkMatch("seed", seed, other.seed)
 
-  /** `other` is of this kind. It is never used again, so its state may be taken over. */
+  /** Whether it is as it was after it has been merged into a sketch of its own size. */
+  def survivesMerge: Boolean = false
+
+  /** `other` is of this kind. Unless it `survivesMerge`, its state may be taken over. */
   protected def absorb(other: Sketch): Unit
 
   protected def write(out: Writer): Unit

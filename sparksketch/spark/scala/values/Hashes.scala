@@ -87,6 +87,14 @@ private[sparksketch] final class HashSet64 {
       if (8 * size > 5 * slots.length) grow()
     }
 
+  def copy(): HashSet64 = {
+    val twin = new HashSet64
+    twin.slots = slots.clone()
+    twin.hasZero = hasZero
+    twin.size = size
+    twin
+  }
+
   def toArray: Array[Long] = {
     val out = new Array[Long](size)
     val stored = if (hasZero) size - 1 else size

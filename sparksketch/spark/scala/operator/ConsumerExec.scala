@@ -1,0 +1,179 @@
+package sparksketch
+
+import scala.util.Try
+
+import org.apache.spark.rdd.RDD
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions._
+import org.apache.spark.sql.catalyst.expressions.BindReferences.{bindReference, bindReferences}
+import org.apache.spark.sql.catalyst.expressions.codegen._
+import org.apache.spark.sql.execution._
+import org.apache.spark.sql.internal.SQLConf
+import org.apache.spark.sql.types.StringType
+
+/**
+ * The end of a pipeline of Spark's generated code, for `GeneratedIntake` to run. It is in no plan.
+ *
+ * Filters, joins, keys and updates are thus all evaluated by Spark's code, under Spark's rules.
+ */
+private[sparksketch] final case class ConsumerExec(layout: Layout, child: SparkPlan)
+    extends UnaryExecNode with CodegenSupport {
+  private val Interfaces = "java.util.function"
+  private val Hash = classOf[XXH64].getName
+
+  /** Where in the references each task puts its own objects. */
+  var slot: Int = -1
+
+  override def output: Seq[Attribute] = Nil
+  override def usedInputs: AttributeSet = AttributeSet(layout.keys ++ layout.steps.flatMap(_.expressions))
+  override def needCopyResult: Boolean = false
+  override def inputRDDs(): Seq[RDD[InternalRow]] = child.asInstanceOf[CodegenSupport].inputRDDs()
+  override protected def doExecute(): RDD[InternalRow] = throw new UnsupportedOperationException
+  override protected def withNewChildInternal(replaced: SparkPlan): ConsumerExec = copy(child = replaced)
+
+  override protected def doProduce(ctx: CodegenContext): String = {
+    slot = ctx.references.length
+    ctx.references += null
+    child.asInstanceOf[CodegenSupport].produce(ctx, this)
+  }
+
+  override def doConsume(ctx: CodegenContext, input: Seq[ExprCode], row: ExprCode): String =
+    new Writing(ctx, input).code
+
+  private final class Writing(ctx: CodegenContext, input: Seq[ExprCode]) {
+    private val group = ctx.freshName("group")
+    private val counts = shared("int[]", s"(int[]) ${own(1)}")
+
+    def code: String = {
+      val block = shared("Runnable", s"(Runnable) ${own(0)}")
+      s"""
+        |int $group = 0;
+        |$findGroup
+        |${layout.hashed.zipWithIndex.map { case (step, n) => hash(layout.steps(step), n + 1) }.mkString("\n")}
+        |$updateBuffers
+        |$callOthers
+        |${numbers(0)}[$counts[0]] = $group;
+        |if (++$counts[0] == ${Layout.Block}) {
+        |  $block.run();
+        |  append(InternalRow.empty());
+        |}
+      """.stripMargin
+    }
+
+    /** The objects are those that `GeneratedIntake` puts in the slot. */
+    private def own(n: Int) = s"((Object[]) references[$slot])[$n]"
+
+    private def shared(javaType: String, value: String): String =
+      ctx.addMutableState(javaType, "sketch", name => s"$name = $value;", forceInline = true)
+
+    private def numbers(n: Int) = shared("int[]", s"((int[][]) ${own(2)})[$n]")
+
+    private def call(interface: String) = shared(s"$Interfaces.$interface", s"($Interfaces.$interface) ${own(0)}")
+
+    private def overInput[T](write: => T): T = {
+      ctx.currentVars = input
+      ctx.INPUT_ROW = null
+      write
+    }
+
+    private def value(expression: Expression): ExprCode =
+      overInput(bindReference(expression, child.output).genCode(ctx))
+
+    private def asRow(expressions: Seq[Expression]): ExprCode =
+      overInput(GenerateUnsafeProjection.createCode(ctx, bindReferences(expressions, child.output)))
+
+    private def ifPasses(step: Step)(body: => String): String = step.filter.map(value).fold(s"{\n$body\n}") {
+      test => s"${test.code}\nif (!${test.isNull} && ${test.value}) {\n$body\n}"
+    }
+
+    /** A key that is one number or one string is looked up as it is, and made a row only when new. */
+    private def findGroup: String = if (layout.keys.isEmpty) "" else {
+      val byRow = {
+        val key = asRow(layout.keys)
+        s"${key.code}\n$group = ${call("ToIntFunction")}.applyAsInt(${key.value});"
+      }
+      val shortcut = layout.keys.map(_.dataType) match {
+        case Seq(kind) if GroupIndex.isWhole(kind) => Some(call("LongToIntFunction") -> "(long)")
+        case Seq(_: StringType) => Some(call("ToIntFunction") -> "")
+        case _ => None
+      }
+      shortcut.fold(byRow) { case (lookUp, cast) =>
+        val key = value(layout.keys.head)
+        s"""
+          |${key.code}
+          |$group = ${key.isNull} ? -1 : $lookUp.applyAsInt($cast ${key.value});
+          |if ($group < 0) {
+          |  $byRow
+          |}
+        """.stripMargin
+      }
+    }
+
+    private def hash(step: Step, n: Int): String = ifPasses(step) {
+      val sketching = step.asInstanceOf[Step.Sketching]
+      val column = sketching.function.children.head
+      val (item, at, key) = (value(column), ctx.freshName("at"), layout.hashKey(sketching).get)
+      val method = if (Layout.isWord(column.dataType)) "hashLong((long)" else "hashUTF8String("
+      s"""
+        |${item.code}
+        |if (!${item.isNull}) {
+        |  int $at = $counts[$n]++;
+        |  ${numbers(n)}[$at] = $group;
+        |  ${shared("long[]", s"((long[][]) ${own(3)})[$n]")}[$at] = $Hash.$method ${item.value}, ${key}L);
+        |}
+      """.stripMargin
+    }
+
+    /** As in Spark's hash aggregate, all of a step's new values are computed before any is stored. */
+    private def updateBuffers: String = if (layout.packed.isEmpty) "" else {
+      val fields = layout.packedSteps.flatMap(_.fields)
+      val buffer = shared("UnsafeRow", s"new UnsafeRow(${fields.length})")
+      val holder = shared("long[][]", s"(long[][]) ${own(4)}")
+      val size = shared("int", s"((Integer) ${own(5)}).intValue()")
+      val firsts = layout.packedSteps.scanLeft(0)(_ + _.fields.length)
+      val updates = layout.packedSteps.zip(firsts).map { case (step, first) =>
+        ifPasses(step) {
+          // Two calls may be one function, and so share their fields' names.
+          val known = fields.map(_.newInstance()).patch(first, step.fields, step.fields.length) ++ child.output
+          val values = bindReferences(step.updates, known).map { update =>
+            ctx.currentVars = fields.map(_ => null: ExprCode) ++ input
+            ctx.INPUT_ROW = buffer
+            (update, update.genCode(ctx))
+          }
+          val stores = values.zipWithIndex.map { case ((update, next), n) =>
+            CodeGenerator.updateColumn(buffer, update.dataType, first + n, next, update.nullable)
+          }
+          (values.map(_._2.code.toString) ++ stores).mkString("\n")
+        }
+      }
+      val point = s"$buffer.pointTo($holder[0], Platform.LONG_ARRAY_OFFSET + (long) $size * $group, $size);"
+      (point +: updates).mkString("\n")
+    }
+
+    private def callOthers: String = if (layout.other.isEmpty) "" else {
+      val row = asRow(layout.otherInput)
+      s"${row.code}\n${call("ObjIntConsumer")}.accept(${row.value}, $group);"
+    }
+  }
+}
+
+private[sparksketch] object ConsumerExec {
+  private val JitLimit = 8000 // bytes, past which the JVM only interprets a method
+
+  /** The code and its inputs; or nothing where generated code is off, fails or is too large. */
+  def generate(layout: Layout, plan: SparkPlan, conf: SQLConf): Option[(Generated, Seq[RDD[InternalRow]])] = {
+    val allowed = conf.wholeStageEnabled && conf.getConfString("spark.sql.codegen.factoryMode") != "NO_CODEGEN"
+    val narrow = !WholeStageCodegenExec.isTooManyFields(conf, plan.schema)
+    if (!allowed || !narrow || !layout.keys.forall(Layout.generates)) None else {
+      val (consumer, stage) = plan match {
+        case whole @ WholeStageCodegenExec(pipeline) => (ConsumerExec(layout, pipeline), whole.codegenStageId)
+        case other => (ConsumerExec(layout, InputAdapter(other)), 0)
+      }
+      val (ctx, code) = WholeStageCodegenExec(consumer)(stage).doCodeGen()
+      val compiled = Try(CodeGenerator.compile(code)._2.maxMethodCodeSize)
+      val largest = if (conf.codegenFallback) compiled.getOrElse(Int.MaxValue) else compiled.get
+      if (largest > math.min(JitLimit, conf.hugeMethodLimit)) None
+      else Some((new Generated(code, ctx.references.toArray, consumer.slot), consumer.inputRDDs()))
+    }
+  }
+}

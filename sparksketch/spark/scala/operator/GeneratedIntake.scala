@@ -1,0 +1,100 @@
+package sparksketch
+
+import java.util.function.{LongToIntFunction, ObjIntConsumer, ToIntFunction}
+
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions.{BoundReference, UnsafeRow}
+import org.apache.spark.sql.catalyst.expressions.codegen.{CodeAndComment, CodeGenerator}
+import org.apache.spark.sql.execution.BufferedRowIterator
+import org.apache.spark.unsafe.types.UTF8String
+
+/** The code that `ConsumerExec` generated, and where in its `references` the task's own go. */
+private[sparksketch] final class Generated(val code: CodeAndComment, val references: Array[Any], val slot: Int)
+    extends Serializable
+
+/**
+ * Runs the generated code, which fills blocks of group numbers and hashes, and adds those blocks.
+ *
+ * That code is also compiled on the driver, by threads that may not see our jar. So it knows this
+ * object only by the JDK's interfaces, and the arrays only as arrays.
+ */
+private[sparksketch] final class GeneratedIntake(
+    layout: Layout, generated: Generated, partition: Int, inputs: Array[Iterator[InternalRow]])
+    extends Intake {
+  private val index = new GroupIndex(layout.keys.zipWithIndex.map {
+    case (key, n) => BoundReference(n, key.dataType, nullable = true)
+  })
+  private val buffers = new PackedBuffers(layout.packedSteps)
+  private val states = {
+    val packed = layout.packed.zip(buffers.states).toMap
+    layout.steps.zipWithIndex.map {
+      case (step: Step.Sketching, n) if layout.hashed.contains(n) => // which sees no row
+        Groups.statesOf(step.copy(filter = None), step.function.references.toSeq, partition)
+      case (step, n) => packed.getOrElse(n, Groups.statesOf(step, layout.otherInput, partition))
+    }.toArray
+  }
+  val groups = new Groups(index, states)
+
+  private val sketches = layout.hashed.map(states(_).asInstanceOf[FedSketches]).toArray
+  private val counters = layout.counted.map(states(_).asInstanceOf[Counts]).toArray
+  private val others = layout.other.map(states(_)).toArray
+
+  // The first of `counts` and of `numbers` is for all rows, and the rest for each hashed sketch's.
+  private val counts = new Array[Int](1 + sketches.length)
+  private val numbers = Array.fill(1 + sketches.length)(new Array[Int](Layout.Block))
+  private val hashes = Array.fill(1 + sketches.length)(new Array[Long](Layout.Block))
+  private var rows, bytes = 0L
+  private var exhausted = false
+
+  private object Callbacks
+      extends LongToIntFunction with ToIntFunction[AnyRef] with ObjIntConsumer[InternalRow] with Runnable {
+    /** The group of a key that is one whole number, or -1 if it has none yet. */
+    def applyAsInt(key: Long): Int = index.knownGroup(key)
+
+    /** For one string, likewise. For a row of all the keys, the group, which is new if need be. */
+    def applyAsInt(key: AnyRef): Int = key match {
+      case text: UTF8String => index.knownGroup(text)
+      case row =>
+        val group = index.groupOfKey(row.asInstanceOf[UnsafeRow])
+        groups.openNew()
+        group
+    }
+
+    def accept(row: InternalRow, group: Int): Unit = {
+      var i = 0
+      while (i < others.length) { others(i).update(group, row); i += 1 }
+    }
+
+    def run(): Unit = addBlock()
+  }
+
+  private val pipeline = {
+    val references = generated.references.clone()
+    references(generated.slot) =
+      Array[AnyRef](Callbacks, counts, numbers, hashes, buffers.holder, Int.box(buffers.rowBytes))
+    val iterator = CodeGenerator.compile(generated.code)._1.generate(references).asInstanceOf[BufferedRowIterator]
+    iterator.init(partition, inputs)
+    iterator
+  }
+
+  def hasMore: Boolean = !exhausted
+
+  /** The code gives a row after each full block. One row of a join may fill several before it stops. */
+  def addSome(): Long = {
+    rows = 0
+    exhausted = !pipeline.hasNext
+    if (!exhausted) pipeline.next()
+    if (counts(0) > 0 || rows == 0) addBlock()
+    rows
+  }
+
+  def nbytes: Long = bytes
+
+  private def addBlock(): Unit = {
+    for (n <- sketches.indices) sketches(n).addHashes(numbers(n + 1), hashes(n + 1), counts(n + 1))
+    counters.foreach(_.addAll(numbers(0), counts(0)))
+    bytes = groups.nbytes(numbers(0), counts(0))
+    rows += counts(0)
+    java.util.Arrays.fill(counts, 0)
+  }
+}

@@ -1,0 +1,80 @@
+package sparksketch
+
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions.{Attribute, BindReferences, Expression}
+import org.apache.spark.sql.vectorized.ColumnarBatch
+
+/** One way to get a partition's rows into groups. */
+private[sparksketch] abstract class Intake {
+  val groups: Groups
+
+  /** Whether `addSome` may add more. */
+  def hasMore: Boolean
+
+  /** Adds some thousands of rows, and returns how many. */
+  def addSome(): Long
+
+  /** The heap that the groups take after `addSome`. */
+  def nbytes: Long
+}
+
+/** Pulls column batches, and keeps the rows that pass `condition`; or else pulls rows. */
+private[sparksketch] final class PullingIntake(
+    keys: Seq[Expression],
+    steps: Seq[Step],
+    input: Seq[Attribute],
+    condition: Option[Expression],
+    partition: Int,
+    source: Iterator[AnyRef])
+    extends Intake {
+  private val RowsPerCheck = 2048
+  private val index = new GroupIndex(BindReferences.bindReferences(keys, input))
+  private val states = steps.map(Groups.statesOf(_, input, partition)).toArray
+  private val selection = new Selection(condition.map(BindReferences.bindReference(_, input)))
+  private var touched = new Array[Int](RowsPerCheck)
+  private var rows = 0
+  private var exhausted = false
+
+  val groups = new Groups(index, states)
+
+  // Generated code adds its whole running time to a metric whenever it is found to be at its end.
+  def hasMore: Boolean = {
+    exhausted = exhausted || !source.hasNext
+    !exhausted
+  }
+
+  def addSome(): Long = {
+    rows = source.next() match {
+      case batch: ColumnarBatch => addBatch(batch)
+      case row => addRows(row.asInstanceOf[InternalRow])
+    }
+    rows.toLong
+  }
+
+  def nbytes: Long = groups.nbytes(touched, rows)
+
+  /** Keys in one loop, then each aggregate in loops of its own. */
+  private def addBatch(batch: ColumnarBatch): Int = {
+    selection.load(batch)
+    if (touched.length < selection.count) touched = new Array[Int](batch.numRows)
+    index.groupsOf(selection, touched)
+    groups.openNew()
+    if (selection.count > 0) states.foreach(_.update(touched, selection))
+    selection.count
+  }
+
+  private def addRows(first: InternalRow): Int = {
+    var row = first
+    var count = 0
+    while (row != null) {
+      val group = index.groupOf(row)
+      groups.openNew()
+      var i = 0
+      while (i < states.length) { states(i).update(group, row); i += 1 }
+      touched(count) = group
+      count += 1
+      row = if (count < RowsPerCheck && hasMore) source.next().asInstanceOf[InternalRow] else null
+    }
+    count
+  }
+}

@@ -1,0 +1,63 @@
+package sparksketch
+
+import org.apache.spark.sql.SparkSession
+import org.apache.spark.sql.catalyst.expressions.Attribute
+import org.apache.spark.sql.catalyst.expressions.aggregate.Partial
+import org.apache.spark.sql.catalyst.plans.logical
+import org.apache.spark.sql.catalyst.rules.Rule
+import org.apache.spark.sql.execution.{ColumnarRule, SparkPlan, SparkStrategy}
+import org.apache.spark.sql.execution.aggregate.ObjectHashAggregateExec
+
+/** Lets Spark plan an aggregate that has a sketch in it, and then swaps the partial stage. */
+private[sparksketch] final class PartialSketchStrategy(spark: SparkSession) extends SparkStrategy {
+  override def apply(plan: logical.LogicalPlan): Seq[SparkPlan] = plan match {
+    case aggregate: logical.Aggregate if !plan.isStreaming && hasSketch(aggregate) && Planning.enabled(spark) =>
+      spark.sessionState.planner.Aggregation(plan).map(_.transformUp {
+        case stage: ObjectHashAggregateExec if Planning.replaceable(stage) =>
+          LazyExpand.of(Planning.replaced(stage))
+      })
+    case _ => Nil
+  }
+
+  private def hasSketch(aggregate: logical.Aggregate): Boolean =
+    aggregate.aggregateExpressions.exists(_.exists(_.isInstanceOf[SketchAggregate]))
+}
+
+/**
+ * The same for streams, whose planner asks its own strategies first. A columnar rule is the one way
+ * for an extension to change any finished plan. The stages that keep state are left as they are.
+ */
+private[sparksketch] final class PartialSketchInStreams(spark: SparkSession) extends ColumnarRule {
+  override val preColumnarTransitions: Rule[SparkPlan] = new Rule[SparkPlan] {
+    override def apply(plan: SparkPlan): SparkPlan = plan.transformUp {
+      case stage: ObjectHashAggregateExec
+          if stage.isStreaming && hasSketch(stage) && Planning.replaceable(stage) && Planning.enabled(spark) =>
+        Planning.replaced(stage)
+    }
+  }
+
+  private def hasSketch(stage: ObjectHashAggregateExec): Boolean =
+    stage.aggregateExpressions.exists(_.aggregateFunction.isInstanceOf[SketchAggregate])
+}
+
+private[sparksketch] object Planning {
+  def enabled(spark: SparkSession): Boolean = {
+    val setting = "spark.sparksketch.operator.enabled"
+    val value = spark.sessionState.conf.getConfString(setting, "true")
+    scala.util.Try(value.trim.toBoolean).getOrElse(throw SketchError(s"$setting must be true or false, not $value"))
+  }
+
+  def replaceable(stage: ObjectHashAggregateExec): Boolean = {
+    val calls = stage.aggregateExpressions
+    val layout = stage.groupingExpressions.map(_.toAttribute) ++
+      calls.flatMap(_.aggregateFunction.inputAggBufferAttributes)
+    stage.requiredChildDistributionExpressions.isEmpty &&
+      calls.forall(call => call.mode == Partial && Step.supports(call)) &&
+      stage.groupingExpressions.forall(_.deterministic) &&
+      stage.resultExpressions.forall(_.isInstanceOf[Attribute]) &&
+      stage.resultExpressions.map(_.dataType) == layout.map(_.dataType)
+  }
+
+  def replaced(stage: ObjectHashAggregateExec): PartialSketchExec =
+    PartialSketchExec(stage.groupingExpressions, stage.aggregateExpressions, stage.resultExpressions, stage.child)
+}

@@ -1,0 +1,81 @@
+package sparksketch
+
+import org.apache.spark.sql.catalyst.expressions._
+import org.apache.spark.sql.catalyst.expressions.aggregate._
+
+/** What one aggregate does with each row that passes its `filter`. */
+private[sparksketch] sealed abstract class Step extends Serializable {
+  def filter: Option[Expression]
+
+  /** What it evaluates over a row, apart from the filter. */
+  protected def evaluated: Seq[Expression]
+
+  final def expressions: Seq[Expression] = filter.toSeq ++ evaluated
+}
+
+private[sparksketch] object Step {
+  final case class Sketching(function: SketchAggregate, filter: Option[Expression]) extends Step {
+    protected def evaluated: Seq[Expression] = function.children
+
+    /** Whether a row gives it nothing but a hash. */
+    def takesHashes: Boolean = function.children.length == 1 && !function.keepsItems && !function.draws
+  }
+
+  /** Merges a column of what a `Sketching` of this function emitted. */
+  final case class Merging(function: SketchAggregate, part: Attribute) extends Step {
+    def filter: Option[Expression] = None
+    protected def evaluated: Seq[Expression] = Seq(part)
+  }
+
+  /** Counts the rows in which none of these columns is NULL. */
+  final case class Counting(columns: Seq[Attribute]) extends Step {
+    def filter: Option[Expression] = None
+    protected def evaluated: Seq[Expression] = columns
+  }
+
+  /** Sum, min, avg and the like: `updates` give the next value of each of the buffer's `fields`. */
+  final case class Declared(
+      fields: Seq[Attribute], initial: Seq[Expression], updates: Seq[Expression], filter: Option[Expression])
+      extends Step {
+    protected def evaluated: Seq[Expression] = updates
+  }
+
+  /** One whose state is an object, such as percentile_approx or collect_set. */
+  final case class Typed(function: TypedImperativeAggregate[AnyRef], filter: Option[Expression]) extends Step {
+    protected def evaluated: Seq[Expression] = function.children
+  }
+
+  def supports(call: AggregateExpression): Boolean = call.aggregateFunction match {
+    case _: DeclarativeAggregate | _: TypedImperativeAggregate[_] => true
+    case _ => false
+  }
+
+  /** Adds rows to the calls' states. */
+  def updating(calls: Seq[AggregateExpression]): Seq[Step] = calls.map { call =>
+    call.aggregateFunction match {
+      case sketch: SketchAggregate => Sketching(sketch, call.filter)
+      case Count(values) if call.filter.isEmpty && values.forall(v => v.isInstanceOf[Attribute] || v == Literal(1)) =>
+        Counting(values.collect { case column: Attribute if column.nullable => column })
+      case plain: DeclarativeAggregate =>
+        Declared(plain.aggBufferAttributes, plain.initialValues, plain.updateExpressions, call.filter)
+      case other => Typed(other.asInstanceOf[TypedImperativeAggregate[AnyRef]], call.filter)
+    }
+  }
+
+  /**
+   * Merges the calls' buffers, which are the last columns of `input`. They are found by position,
+   * since a function that Spark has copied gives its buffer new names.
+   */
+  def merging(calls: Seq[AggregateExpression], input: Seq[Attribute]): Seq[Step] = {
+    val functions = calls.map(_.aggregateFunction)
+    val names = functions.flatMap(_.inputAggBufferAttributes)
+    val column = AttributeMap(names.zip(input.takeRight(names.length)))
+    functions.map {
+      case sketch: SketchAggregate => Merging(sketch, column(sketch.inputAggBufferAttributes.head))
+      case other =>
+        val plain = other.asInstanceOf[DeclarativeAggregate]
+        val merges = plain.mergeExpressions.map(_.transformUp { case a: Attribute => column.getOrElse(a, a) })
+        Declared(plain.aggBufferAttributes, plain.initialValues, merges, None)
+    }
+  }
+}

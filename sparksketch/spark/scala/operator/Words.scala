@@ -1,0 +1,32 @@
+package sparksketch
+
+import org.apache.spark.unsafe.Platform
+
+/** Bytes in memory, a word at a time. The last word overlaps the one before, so none is read past the end. */
+private[sparksketch] object Words {
+  /** For a table in memory, not for a sketch. It needs eight bytes or more. */
+  def hash(base: AnyRef, offset: Long, length: Int): Long = {
+    var mixed = length.toLong
+    var at = 0
+    while (at < length - 8) { mixed = step(mixed, Platform.getLong(base, offset + at)); at += 8 }
+    step(mixed, Platform.getLong(base, offset + length - 8))
+  }
+
+  /** Likewise for eight bytes or more. */
+  def equal(a: AnyRef, aOffset: Long, b: AnyRef, bOffset: Long, length: Int): Boolean = {
+    var differ = Platform.getLong(a, aOffset + length - 8) ^ Platform.getLong(b, bOffset + length - 8)
+    var at = 0
+    while (at < length - 8) { differ |= Platform.getLong(a, aOffset + at) ^ Platform.getLong(b, bOffset + at); at += 8 }
+    differ == 0
+  }
+
+  /** Fewer than eight bytes, as the low bytes of a word. */
+  def short(base: AnyRef, offset: Long, length: Int): Long = {
+    var word = 0L
+    var at = 0
+    while (at < length) { word = word << 8 | Platform.getByte(base, offset + at) & 0xffL; at += 1 }
+    word
+  }
+
+  private def step(mixed: Long, word: Long): Long = java.lang.Long.rotateLeft((mixed ^ word) * Hashes.Golden, 29)
+}

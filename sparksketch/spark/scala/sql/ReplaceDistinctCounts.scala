@@ -1,0 +1,54 @@
+package sparksketch
+
+import java.util.Locale
+
+import scala.util.Try
+
+import org.apache.spark.sql.catalyst.expressions._
+import org.apache.spark.sql.catalyst.expressions.aggregate.{AggregateExpression, Count, HyperLogLogPlusPlus}
+import org.apache.spark.sql.catalyst.plans.logical
+import org.apache.spark.sql.catalyst.rules.Rule
+
+/** Runs the calls that `spark.sparksketch.replace` names as `approx_distinct_fm`. */
+private[sparksketch] object ReplaceDistinctCounts extends Rule[logical.LogicalPlan] {
+  private val Setting = "spark.sparksketch.replace"
+  private val Approximate = "approx_count_distinct"
+  private val Exact = "count_distinct"
+  private val Function = Functions.aggregate("approx_distinct_fm")
+  private val DefaultRsd = 0.01
+
+  override def apply(plan: logical.LogicalPlan): logical.LogicalPlan =
+    if (conf.getConfString(Setting, "").trim.isEmpty) plan else plan.transform {
+      // A stream's checkpoint holds the buffers of the function that it was started with.
+      case node @ (_: logical.Aggregate | _: logical.Window) if !node.isStreaming =>
+        node.transformExpressionsUp { case call: AggregateExpression =>
+          replacement(call).fold(call)(sketch => call.copy(aggregateFunction = sketch, isDistinct = false))
+        }
+    }
+
+  private def replacement(call: AggregateExpression): Option[SketchAggregate] = call.aggregateFunction match {
+    // A size is chosen up to 2% short of the error asked for.
+    case asked: HyperLogLogPlusPlus if chosen(Approximate) =>
+      sketch(asked.child, math.min(DefaultRsd, asked.relativeSD / 1.02))
+    case Count(values) if call.isDistinct && chosen(Exact) => sketch(together(values), DefaultRsd)
+    case _ => None
+  }
+
+  /** COUNT(DISTINCT a, b) passes over a row in which either is NULL. */
+  private def together(values: Seq[Expression]): Expression = if (values.length == 1) values.head else {
+    val all = CreateNamedStruct(values.zipWithIndex.flatMap { case (value, n) => Seq(Literal(s"c$n"), value) })
+    If(values.map(IsNotNull(_): Expression).reduce(And(_, _)), all, Literal(null, all.dataType))
+  }
+
+  /** Nothing for a type that has no hash, or an error that no size reaches. */
+  private def sketch(value: Expression, rsd: Double): Option[SketchAggregate] =
+    Try(Calls.build(Function)(Seq(value, Literal(rsd))).asInstanceOf[SketchAggregate]).toOption
+
+  private def chosen(name: String): Boolean = {
+    val names = conf.getConfString(Setting).toLowerCase(Locale.ROOT).split(",").map(_.trim).filter(_.nonEmpty)
+    for (unknown <- names.find(!Set(Approximate, Exact)(_))) {
+      throw SketchError(s"$Setting takes $Approximate, $Exact or both, with a comma; not $unknown")
+    }
+    names.contains(name)
+  }
+}
