@@ -38,7 +38,7 @@ def test_the_decoders_refuse_the_same_bytes_and_break_on_none(scala, tmp_path, s
     file.write_bytes(b"".join(len(data).to_bytes(4, "big") + data for data in forged))
     python, jvm = (
         subprocess.check_output(
-            [*command, file], cwd=HERE.parents[1], text=True, timeout=3000
+            [*command, file], cwd=HERE.parents[2], text=True, timeout=3000
         ).splitlines()
         for command in ([sys.executable, "-m", "tests.format.fuzz.verdicts"], scala)
     )
