@@ -16,7 +16,7 @@ def test_a_wheel_and_a_git_url_each_run_the_demo_and_the_readme(run, tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "./clone")
     (wheel,) = tmp_path.glob("*.whl")
     names = zipfile.ZipFile(wheel).namelist()
-    assert {"sparksketch/py.typed", "sparksketch/spark/scala/Sketch.scala"} <= set(names)
+    assert {"sparksketch/py.typed", "sparksketch/spark/scala/sketches/Sketch.scala"} <= set(names)
     run(sys.executable, "-m", "venv", "env")
     scripts = tmp_path / "env" / "bin"
     (tmp_path / "example.py").write_text(python_blocks(ROOT / "README.md")[0])

@@ -54,7 +54,7 @@ def test_profile_table(submit, spark, flights_csv, tmp_path):
         assert top["lower"] <= count <= top["upper"]
 
 
-def test_rollup(submit, spark, flights_csv):
+def test_rollup(submit, answer, spark, flights_csv, tmp_path):
     columns = "--key", "tailnum", "--item", "dest", "--day-column", "time_hour"
     submit("rollup.py", "update", "store", flights_csv, "--null", "NA", *columns)
     weeks = (
@@ -67,15 +67,9 @@ def test_rollup(submit, spark, flights_csv):
     assert len(found) == len(exact) and all(
         near(week["uniques"], exact[week["first"]]) for week in found
     )
-    assert submit("rollup.py", "top", "store", "-k", "1", "--json")[0]["count"] == 17_283
-    kept = submit(
-        "rollup.py",
-        "retention",
-        "store",
-        "2013-01-01..2013-01-31",
-        "2013-12-01..2013-12-31",
-        "--json",
-    )
+    assert answer("rollup", "top", tmp_path / "store", "-k", "1")[0]["count"] == 17_283
+    periods = "2013-01-01..2013-01-31", "2013-12-01..2013-12-31"
+    kept = answer("rollup", "retention", tmp_path / "store", *periods)
     planes = "SELECT tailnum FROM raw WHERE time_hour LIKE '2013-{}%'"
     both = f"SELECT count(tailnum) FROM ({planes.format('01')} INTERSECT {planes.format('12')})"
     assert kept["retained"]["value"] == one(spark, both)

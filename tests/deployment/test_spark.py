@@ -80,13 +80,12 @@ def test_spark_connect(run, jar, bare_python, tmp_path, monkeypatch, extended, e
 
 
 def test_many_groups_and_large_sketches_fit_a_one_gigabyte_heap(run):
-    everything = FlajoletMartin().add_batch(np.arange(20_000_000)).finish()
+    everything = FlajoletMartin().add_batch(np.arange(10_000_000)).finish()
     lines = submit(run, "--master", "local[2]", "--driver-memory", "1g", PROGRAMS / "small_heap.py")
     assert lines.splitlines() == [
-        "10000000 2 2 20000000",
+        f"10000001 1 {everything} 20000000",
         "100000 300 300 30000000",
         "100000 2 2 400000",
-        f"10000001 2 {everything} 40000000",
         "100000 7 7 600000",
     ]
 

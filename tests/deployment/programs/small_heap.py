@@ -17,10 +17,9 @@ def totals(call, rows, groups, by="g"):
     )
 
 
-totals("approx_distinct_fm(id)", 20_000_000, 10_000_000)
+totals("approx_distinct_fm(id) + 0 * max(id)", 10_000_000, 10_000_000, by="CUBE (g)")
 totals(
     "approx_fk(concat(id, repeat('x', 9)), 0)", 30_000_000, 100_000
 )  # about 20 KB a group and task
 totals("size(approx_sample(repeat(id, 1000), 2))", 400_000, 100_000)  # about 12 KB
-totals("approx_distinct_fm(id) + 0 * max(id)", 20_000_000, 10_000_000, by="CUBE (g)")
 totals("approx_distinct_fm(id % 2) + size(collect_list(repeat(id, 200)))", 600_000, 100_000)

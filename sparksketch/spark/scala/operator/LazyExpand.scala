@@ -23,7 +23,8 @@ private[sparksketch] object LazyExpand {
       if (finest.isEmpty || !plainKeys || !stage.calls.forall(_.references.subsetOf(inEverySet))) stage
       else {
         val buffers = stage.output.drop(stage.keys.length)
-        val groups = PartialSketchExec(finest, stage.calls, finest ++ buffers, PlanLater(expand.child))
+        val groups =
+          PartialSketchExec(finest, stage.calls, finest ++ buffers, PlanLater(expand.child), feedsAnother = true)
         val copies = ExpandExec(keyValues.map(_ ++ buffers), keyColumns.map(expand.output(_)) ++ buffers, groups)
         stage.copy(calls = stage.calls.map(_.copy(mode = PartialMerge, filter = None)), child = copies)
       }

@@ -20,7 +20,8 @@ case class PartialSketchExec(
     keys: Seq[NamedExpression],
     calls: Seq[AggregateExpression],
     outputExpressions: Seq[NamedExpression],
-    child: SparkPlan)
+    child: SparkPlan,
+    feedsAnother: Boolean = false)
     extends PartitioningPreservingUnaryExecNode {
 
   override lazy val metrics: Map[String, SQLMetric] = Map(
@@ -46,7 +47,7 @@ case class PartialSketchExec(
     val generated = if (batches.isEmpty || layout.computes) ConsumerExec.generate(layout, child, conf) else None
     generated.fold(pulling(batches)) { case (code, inputs) =>
       val source = if (inputs.length == 1) inputs.head else inputs.head.zipPartitions(inputs.last)(new Paired)
-      val task = new GeneratingTask(layout, code, paired = inputs.length > 1, types, metrics)
+      val task = new GeneratingTask(layout, code, paired = inputs.length > 1, types, metrics, feedsAnother)
       source.asInstanceOf[RDD[AnyRef]].mapPartitionsWithIndex(task)
     }
   }
@@ -64,7 +65,8 @@ case class PartialSketchExec(
       input,
       filter.map(_.condition),
       types,
-      metrics ++ filter.map("filtered" -> _.metrics("numOutputRows")))
+      metrics ++ filter.map("filtered" -> _.metrics("numOutputRows")),
+      feedsAnother)
     val source = batches.fold[RDD[_]](child.execute())(_.scan.executeColumnar())
     source.asInstanceOf[RDD[AnyRef]].mapPartitionsWithIndex(task)
   }
@@ -85,16 +87,22 @@ private final class PullingTask(
     input: Seq[Attribute],
     condition: Option[Expression],
     types: Array[DataType],
-    allMetrics: Map[String, SQLMetric])
-    extends PartialSketchTask(keyValues.length, types, allMetrics) {
+    allMetrics: Map[String, SQLMetric],
+    feedsAnother: Boolean)
+    extends PartialSketchTask(keyValues.length, types, allMetrics, feedsAnother) {
 
   protected def intake(partition: Int, source: Iterator[AnyRef]): Intake =
     new PullingIntake(keyValues, steps, input, condition, partition, source)
 }
 
 private final class GeneratingTask(
-    layout: Layout, code: Generated, paired: Boolean, types: Array[DataType], allMetrics: Map[String, SQLMetric])
-    extends PartialSketchTask(layout.keys.length, types, allMetrics) {
+    layout: Layout,
+    code: Generated,
+    paired: Boolean,
+    types: Array[DataType],
+    allMetrics: Map[String, SQLMetric],
+    feedsAnother: Boolean)
+    extends PartialSketchTask(layout.keys.length, types, allMetrics, feedsAnother) {
 
   protected def intake(partition: Int, source: Iterator[AnyRef]): Intake = {
     val inputs = if (paired) source.next() else Array(source)

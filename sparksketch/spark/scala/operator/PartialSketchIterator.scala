@@ -13,7 +13,7 @@ import org.apache.spark.sql.types.DataType
  * whichever thread runs the query, and a jar added at run time may not be there.
  */
 private[sparksketch] abstract class PartialSketchTask(
-    val keys: Int, val output: Array[DataType], val metrics: Map[String, SQLMetric])
+    val keys: Int, val output: Array[DataType], val metrics: Map[String, SQLMetric], val sharesTask: Boolean)
     extends ((Int, Iterator[AnyRef]) => Iterator[InternalRow]) with Serializable {
 
   protected def intake(partition: Int, source: Iterator[AnyRef]): Intake
@@ -60,17 +60,19 @@ private final class PartialSketchIterator(task: PartialSketchTask, intake: Intak
     emitted = 0
     groups.clear()
     var fits = true
+    var bytes = 0L
     while (fits && intake.hasMore) {
       if (TaskContext.get().isInterrupted()) throw new org.apache.spark.TaskKilledException
       val rows = intake.addSome()
       inputRows.foreach(_.add(rows))
-      val bytes = intake.nbytes
+      bytes = intake.nbytes
       if (bytes > peak) task.metrics("peakMemory").add(bytes - peak)
       peak = math.max(peak, bytes)
-      fits = memory.covers(bytes) && !groups.index.isFull && bytes < MostBytes ||
+      fits = memory.covers(if (task.sharesTask) 3 * bytes else bytes) && !groups.index.isFull && bytes < MostBytes ||
         task.keys == 0 // one group cannot shrink
     }
     // Each state is dropped as it is handed on, so the shuffle may have its memory from here.
-    memory.release()
+    // But a second operator would fill it while most of ours is still held, so we keep a third.
+    if (task.sharesTask) memory.pin(bytes) else memory.release()
   }
 }

@@ -8,10 +8,11 @@ private[sparksketch] final class Reservation private (manager: TaskMemoryManager
     extends MemoryConsumer(manager, MemoryMode.ON_HEAP) {
   // Granted even when Spark has nothing left, or a starved task would flush after every batch.
   private val Allowance = 4L << 20
-  @volatile private var wanted = false
+  @volatile private var wanted, pinned = false
 
   /** Books a quarter extra, for arrays that are being doubled and for the next batch. */
   def covers(bytes: Long): Boolean = {
+    pinned = false
     val needed = bytes + bytes / 4
     if (!wanted && needed > getUsed) acquireMemory(needed - getUsed + math.min(needed, Allowance))
     !wanted && needed <= getUsed || bytes <= Allowance
@@ -22,9 +23,16 @@ private[sparksketch] final class Reservation private (manager: TaskMemoryManager
     wanted = false
   }
 
+  /** Gives back all but `bytes`, and keeps those from other operators until `covers` is next asked. */
+  def pin(bytes: Long): Unit = {
+    freeMemory(math.max(0, getUsed - bytes))
+    wanted = false
+    pinned = true
+  }
+
   /** Another operator of this task is short. It gets the booking now, and the heap at the flush. */
   override def spill(size: Long, trigger: MemoryConsumer): Long =
-    if (trigger eq this) 0
+    if (pinned || (trigger eq this)) 0
     else {
       val held = getUsed
       freeMemory(held)
