@@ -79,7 +79,7 @@ def test_spark_connect(run, jar, bare_python, tmp_path, monkeypatch, extended, e
         server.wait()
 
 
-def test_many_groups_and_large_sketches_fit_a_one_gigabyte_heap(run):
+def test_many_groups_and_large_sketches_fit_a_one_gigabyte_heap(run, jar):
     everything = FlajoletMartin().add_batch(np.arange(10_000_000)).finish()
     lines = submit(run, "--master", "local[2]", "--driver-memory", "1g", PROGRAMS / "small_heap.py")
     assert lines.splitlines() == [
