@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from sparksketch.format import blobs
 
-_FIRST_STEP, _LONGEST_STEP = 2**14, 2**20  # rows
+_FIRST_STEP, _LONGEST_STEP = 2**14, 2**17  # rows
 _MOST_SLOT_BITS = 18
 
 
@@ -58,7 +58,7 @@ def first_rows(hashes: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         assert start < len(hashes)
         near, at = _matches(wanted[missing], hashes[start : start + step])
         rows[missing[at[::-1]]] = start + near[::-1]  # so that the first row is written last
-        start, step = start + step, min(4 * step, _LONGEST_STEP)
+        start, step = start + step, min(4 * step, max(_LONGEST_STEP, 16 * len(missing)))
     return rows
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from sparksketch.format.codec import Reader, Writer, require
 from sparksketch.format.item_arrays import read_items, write_items
 from sparksketch.parts.keyed_items import NO_ITEMS, KeyedItems, first_rows, places_in
-from sparksketch.parts.tally import bucket_totals, buckets_of, split_at_rank, tally, tally_buckets
+from sparksketch.parts.tally import bucket_totals, buckets_of, fold_frequent, split_at_rank, tally
 
 ItemsAt = Callable[[np.ndarray], pa.Array]
 
@@ -147,6 +147,7 @@ class Summary:
             self._absorb(keys, counts, counts.copy(), 0)
             return
         bits = max(len(hashes) // 8, 8 * self.capacity).bit_length()
+        hashes, weights = fold_frequent(hashes, weights)
         buckets = buckets_of(hashes, bits)
         cut, totals = 0, bucket_totals(buckets, weights, bits)
         if np.count_nonzero(totals) > self.limit:
@@ -154,12 +155,9 @@ class Summary:
             stays = np.zeros(len(totals), bool)
             stays[above] = stays[tied[: self.capacity - len(above)]] = True
             stays[buckets_of(self._keys, bits)] = True
-            totals *= stays
-        if totals.sum() > weight // 2:  # too many rows to be worth picking out
-            keys, counts = tally_buckets(hashes, weights, buckets, totals)
-        else:
-            rows = np.flatnonzero((totals != 0).take(buckets))
-            keys, counts = tally(hashes.take(rows), None if weights is None else weights.take(rows))
+            rows = np.flatnonzero(stays.take(buckets))
+            hashes, weights = hashes.take(rows), None if weights is None else weights.take(rows)
+        keys, counts = tally(hashes, weights)
         self._absorb(keys, counts, np.maximum(counts, cut), cut)
 
     def _absorb(

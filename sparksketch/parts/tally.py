@@ -5,6 +5,9 @@ import pyarrow.compute as pc
 
 _FEW = 1024  # rows, up to which sorting is the quickest way
 _BLOCK = 2**14  # rows, whose temporary array stays in the cache
+_ONES = np.ones(_BLOCK, np.int64)
+_CACHED_BITS = 14  # of a table of buckets that stays there too
+_TRIED = 256  # rows, that tell whether most are frequent
 
 
 def run_starts(ordered: np.ndarray) -> np.ndarray:
@@ -45,32 +48,52 @@ def tally(hashes: np.ndarray, weights: np.ndarray | None = None) -> list[np.ndar
         return [ordered.take(starts), np.diff(starts, append=len(ordered))]
     if len(hashes) <= _FEW:
         return sum_by_index(hashes, weights)
-    bits = min(16, len(hashes).bit_length())
-    buckets = buckets_of(hashes, bits)
-    return tally_buckets(hashes, weights, buckets, bucket_totals(buckets, weights, bits))
+    owners = _owners(hashes, min(16, len(hashes).bit_length()))
+    return sum_by_index(*_folded(hashes, weights, owners))
 
 
-def tally_buckets(
-    hashes: np.ndarray, weights: np.ndarray | None, buckets: np.ndarray, totals: np.ndarray
-) -> list[np.ndarray]:
-    """The tally of the rows in buckets whose total is not zero. It uses up `totals`.
+def fold_frequent(
+    hashes: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Fewer rows with the same tally, if a sample shows that most hold a frequent hash."""
+    step = max(8, len(hashes) >> _CACHED_BITS)
+    sample, trial = hashes[::step], hashes[1 :: step * (1 + len(hashes) // step // _TRIED)]
+    owners = _owners(sample, min(_CACHED_BITS, len(sample).bit_length()))
+    if np.mean(_find(trial, owners)[1]) > 0.5:
+        return hashes, weights
+    return _folded(hashes, weights, owners)
 
-    One hash claims each bucket and is counted there; a frequent one nearly always gets its own.
-    """
-    owners = np.empty(len(totals), np.uint64)
-    owners[buckets] = hashes
-    unowned = np.empty(len(hashes), bool)
+
+def _owners(claimants: np.ndarray, bits: int) -> np.ndarray:
+    """The hash that claims each bucket. A frequent one nearly always gets its own."""
+    owners = np.zeros(1 << bits, np.uint64)
+    owners[buckets_of(claimants, bits)] = claimants
+    return owners
+
+
+def _find(hashes: np.ndarray, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's bucket, and whether another hash owns it."""
+    buckets = buckets_of(hashes, len(owners).bit_length() - 1)
+    return buckets, owners.take(buckets, mode="wrap") != hashes  # the quickest mode; none wraps
+
+
+def _folded(
+    hashes: np.ndarray, weights: np.ndarray | None, owners: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One row for each owner that occurs, with its total, and the other rows as they are."""
+    totals = np.zeros(len(owners), np.int64)
+    others, their_weights = [], []
     for start in range(0, len(hashes), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        np.not_equal(owners.take(buckets[rows]), hashes[rows], unowned[rows])
-    others = np.flatnonzero(unowned)
-    others = others.take(np.flatnonzero(totals.take(buckets.take(others))))
-    rest = np.ones(len(others), np.int64) if weights is None else weights[others]
-    np.subtract.at(totals, buckets[others], rest)
-    owned = np.flatnonzero(totals)
-    return sum_by_index(
-        np.concatenate((owners[owned], hashes[others])), np.concatenate((totals[owned], rest))
-    )
+        block = hashes[start : start + _BLOCK]
+        sizes = _ONES[: len(block)] if weights is None else weights[start : start + _BLOCK]
+        buckets, unowned = _find(block, owners)
+        rows = np.flatnonzero(unowned)
+        others.append(block.take(rows))
+        their_weights.append(sizes[: len(rows)] if weights is None else sizes.take(rows))
+        np.add.at(totals, buckets, sizes)
+        np.subtract.at(totals, buckets.take(rows), their_weights[-1])
+    owned = np.flatnonzero(totals != 0)
+    return np.concatenate((owners[owned], *others)), np.concatenate((totals[owned], *their_weights))
 
 
 def sorted_distinct(hashes: np.ndarray) -> np.ndarray:
