@@ -7,7 +7,8 @@ from pyarrow import types
 from sparksketch.errors import InputError
 from sparksketch.values.hashing import NAN_BITS, hash_part
 from sparksketch.values.scalars import MILLIS_PER_DAY, NANOS_PER, Tag, arrow_time
-from sparksketch.values.xxh64 import hash_slices, hash_words
+from sparksketch.values.slices import hash_slices
+from sparksketch.values.xxh64 import hash_words
 
 Keys = tuple[int, ...]
 

@@ -19,7 +19,8 @@ from sparksketch.values.arrow_hashing import Keys, hash_flat, ticks_of
 from sparksketch.values.hashing import hash_part
 from sparksketch.values.objects import as_key, build_value
 from sparksketch.values.scalars import Tag, arrow_time, is_null
-from sparksketch.values.xxh64 import BLOCK_ROWS, hash_slices, hash_words
+from sparksketch.values.slices import hash_slices
+from sparksketch.values.xxh64 import BLOCK_ROWS, hash_words
 
 #: A run of rows, or row numbers of which none comes twice.
 Rows = slice | np.ndarray

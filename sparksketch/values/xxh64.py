@@ -5,9 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import xxhash
 
 MASK = 2**64 - 1
 _PRIME1 = 0x9E3779B185EBCA87
@@ -21,10 +18,6 @@ _P1, _P2, _P3, _P4, _P5 = (
 )
 _BITS = [np.array(n, np.uint64) for n in range(64)]
 
-# NumPy pays per pass over the words of a row, the C library per call. These are where they tie.
-_LONGEST_VECTORISED = 128
-_FEWEST_VECTORISED = 64
-_FEW_LENGTHS = 8  # up to which a pass for each is quicker than a sort
 BLOCK_ROWS = 3 * 2**13  # so that the two working arrays stay in a core's own cache
 
 
@@ -37,74 +30,29 @@ def hash_words(columns: Sequence[np.ndarray], seed: int) -> np.ndarray:
     return hashes
 
 
-def hash_slices(data: np.ndarray, offsets: np.ndarray, seed: int) -> np.ndarray:
-    """The hash of each `data[offsets[i]:offsets[i + 1]]`, for uint8 `data`."""
-    starts, ends = offsets[:-1], offsets[1:]
-    if len(starts) < _FEWEST_VECTORISED:
-        return _hash_each(data, starts, ends, seed)
-    lengths = ends - starts
-    sample = np.minimum(lengths[:: 1 + len(lengths) // 64], _LONGEST_VECTORISED + 1)
-    usual = int(np.bincount(sample).argmax())
-    if usual > _LONGEST_VECTORISED or np.mean(sample == usual) < 0.75:
-        return _hash_by_length(data, starts, lengths, seed)
-    # Hashing a few rows twice costs less than picking out all the others.
-    others = np.flatnonzero(lengths != usual)
-    if len(others) == 0 and usual:
-        return _hash_rows(np.ndarray(len(starts), f"V{usual}", data.data, starts[0]), None, seed)
-    hashes = _hash_equal_lengths(data, np.minimum(starts, len(data) - usual), usual, seed)
-    if len(others):
-        hashes[others] = _hash_by_length(data, starts.take(others), lengths.take(others), seed)
-    return hashes
-
-
-def _hash_by_length(
-    data: np.ndarray, starts: np.ndarray, lengths: np.ndarray, seed: int
+def hash_rows(
+    rows: np.ndarray, picked: np.ndarray | None, seed: int, longer_from: Sequence[int] = ()
 ) -> np.ndarray:
-    hashes = np.empty(len(starts), np.uint64)
-    for length, rows in _by_length(np.minimum(lengths, _LONGEST_VECTORISED + 1).astype(np.uint8)):
-        at = starts.take(rows)
-        if length > _LONGEST_VECTORISED or len(rows) < _FEWEST_VECTORISED:
-            hashes[rows] = _hash_each(data, at, at + lengths.take(rows), seed)
-        else:
-            hashes[rows] = _hash_equal_lengths(data, at, length, seed)
-    return hashes
+    """Of rows of bytes, those `picked` or all. Each is fetched once, and then read in place.
 
-
-def _by_length(lengths: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each length that occurs, with its rows."""
-    every = range(int(lengths.min()), int(lengths.max()) + 1)
-    if len(every) <= _FEW_LENGTHS:
-        found = [np.flatnonzero(lengths == length) for length in every]
-    else:
-        order = pc.array_sort_indices(pa.array(lengths)).to_numpy().view(np.int64)  # by counting
-        found = np.split(order, lengths.searchsorted(np.array(every[1:], np.uint8), sorter=order))
-    return ((length, rows) for length, rows in zip(every, found, strict=True) if len(rows))
-
-
-def _hash_each(data: np.ndarray, starts: np.ndarray, ends: np.ndarray, seed: int) -> np.ndarray:
-    view, digest = data.data, xxhash.xxh64_intdigest
-    spans = zip(starts.tolist(), ends.tolist(), strict=True)
-    return np.array([digest(view[start:end], seed) for start, end in spans], np.uint64)
-
-
-def _hash_equal_lengths(data: np.ndarray, starts: np.ndarray, length: int, seed: int) -> np.ndarray:
-    if length == 0:
-        return np.full(len(starts), xxhash.xxh64_intdigest(b"", seed), np.uint64)
-    at_every_byte = np.ndarray(len(data) - length + 1, f"V{length}", data.data, 0, (1,))
-    return _hash_rows(at_every_byte, starts, seed)
-
-
-def _hash_rows(rows: np.ndarray, picked: np.ndarray | None, seed: int) -> np.ndarray:
-    """Of rows of one length, those `picked` or all. Each is fetched once, and then read in place."""
-    hashes, length = _aligned(len(rows if picked is None else picked)), rows.itemsize
-    digest = _Digest(length, seed, len(hashes))
+    They grow by a byte at each position in `longer_from`, up to their full width. That must not
+    bring them to a multiple of four bytes, which takes other steps.
+    """
+    length = rows.itemsize - len(longer_from)
+    hashes = _aligned(len(rows if picked is None else picked))
+    digest = _Digest(length, seed, len(hashes), ragged=bool(longer_from))
     for block in _blocks(len(hashes)):
         fetched = rows[block if picked is None else picked[block].astype(np.intp, copy=False)]
         read = functools.partial(_field, fetched)
         words = [read("<u8", offset) for offset in range(0, length - 7, 8)]
         half = read("<u4", length & ~7) if length & 4 else None
         tail = [read("u1", offset) for offset in range(length & ~3, length)]
-        digest.run(hashes[block], words, half, tail)
+        extra = [
+            read("u1", offset)[max(0, first - block.start) :]
+            for offset, first in enumerate(longer_from, length)
+            if first < block.stop
+        ]
+        digest.run(hashes[block], words, half, tail, extra)
     return hashes
 
 
@@ -124,16 +72,17 @@ def _aligned(rows: int) -> np.ndarray:
 
 
 class _Digest:
-    """The algorithm itself, for rows of one `length`, which is one byte or more.
+    """The algorithm itself, for rows of `length` bytes, one or more. `ragged` ones may be longer.
 
     It takes a block at a time and works in place, since temporaries would double its cost.
     """
 
-    def __init__(self, length: int, seed: int, rows: int) -> None:
+    def __init__(self, length: int, seed: int, rows: int, ragged: bool = False) -> None:
         self._length, self._seed = length, seed
         self._start = np.array((seed + _PRIME5 + length) & MASK, np.uint64)
         self._spare = _aligned(min(rows, BLOCK_ROWS))
-        self._term = None if length in (1, 4, 8) else _aligned(len(self._spare))  # of one step
+        one_step = length in (1, 4, 8) and not ragged
+        self._term = None if one_step else _aligned(len(self._spare))
 
     def run(
         self,
@@ -141,12 +90,21 @@ class _Digest:
         words: list[np.ndarray],
         half: np.ndarray | None = None,
         tail: Sequence[np.ndarray] = (),
+        extra: Sequence[np.ndarray] = (),
     ) -> None:
-        """Leaves the hashes in `state`. No block is longer than the one before."""
+        """Leaves the hashes in `state`. No block is longer than the one before.
+
+        Each of `extra` is one more byte for the last rows, as many as it has.
+        """
         spare = self._spare = self._spare[: len(state)]
         term = state if self._term is None else self._term[: len(state)]
         striped = self._length // 32 * 4
         now = self._stripes(words[:striped], term, state) if striped else self._start
+        if extra and not striped:
+            state[:] = now
+            now = state
+        for byte in extra:
+            state[-len(byte) :] += np.uint64(1)  # the length is part of the state
         for word in words[striped:]:
             now = self._absorb(self._lane_step(word, term), now, 27, _P1, state)
             now += _P4
@@ -155,6 +113,9 @@ class _Digest:
             now += _P3
         for byte in tail:
             now = self._absorb(_scaled(byte, _P5, term), now, 11, _P1, state)
+        for byte in extra:
+            last = state[-len(byte) :]
+            self._absorb(_scaled(byte, _P5, term[: len(byte)]), last, 11, _P1, last)
         for bits, prime in ((33, _P2), (29, _P3)):
             state ^= np.right_shift(state, _BITS[bits], spare)
             state *= prime
@@ -189,9 +150,9 @@ class _Digest:
         return np.multiply(self._rotate(np.bitwise_xor(term, before, out), bits), by, out)
 
     def _rotate(self, x: np.ndarray, bits: int) -> np.ndarray:
-        np.right_shift(x, _BITS[64 - bits], self._spare)
+        spare = np.right_shift(x, _BITS[64 - bits], self._spare[: len(x)])
         x <<= _BITS[bits]
-        x |= self._spare
+        x |= spare
         return x
 
 

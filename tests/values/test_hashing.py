@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-import xxhash
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,7 +15,6 @@ from sparksketch.format.item_arrays import encode_rows
 from sparksketch.format.item_codec import decode_item, encode_item
 from sparksketch.values.batch import python_values, read_batch
 from sparksketch.values.hashing import hash_value
-from sparksketch.values.xxh64 import BLOCK_ROWS, hash_slices, hash_words
 from tests.samples import EVERY_TYPE, UTC
 from tests.values.examples import TYPE_NAMES, TYPES
 
@@ -31,17 +29,6 @@ def stored(values):
 def test_the_hash_never_changes():
     hashes = [hash_value(value, seed) for value in EVERY_TYPE for seed in (0, 7, -1)]
     assert hashlib.sha256(repr(hashes).encode()).hexdigest()[:16] == "095c8c14a80d2e3f"
-
-
-@pytest.mark.parametrize("copies", [1, 70])
-def test_vectorised_xxh64_matches_the_reference_at_every_length(copies):
-    lengths = np.random.default_rng(0).permutation(np.repeat(np.arange(140), copies))
-    offsets = np.concatenate(([0], np.cumsum(lengths)))
-    data = np.random.default_rng(1).integers(0, 256, offsets[-1], np.uint8)
-    expected = [
-        xxhash.xxh64_intdigest(part.tobytes(), 2**64 - 5) for part in np.split(data, offsets[1:-1])
-    ]
-    assert hash_slices(data, offsets, 2**64 - 5).tolist() == expected
 
 
 @pytest.mark.parametrize(("arrow_type", "_", "strategy"), TYPES, ids=TYPE_NAMES)
@@ -165,27 +152,3 @@ def test_instants_ignore_unit_and_zone():
 def test_what_cannot_be_hashed_is_refused_by_name(values, cause):
     with pytest.raises(sk.InputError, match=cause):
         stored(values)
-
-
-@pytest.mark.parametrize("usual", [0, 1, 4, 8, 12, 33, 128, 129])
-@pytest.mark.parametrize(("rows", "odd_share"), [(300, 0), (300, 0.1), (40_000, 0.02)])
-def test_vectorised_xxh64_matches_the_reference_where_most_rows_have_one_length(
-    usual, rows, odd_share
-):
-    random = np.random.default_rng(usual)
-    lengths = np.where(random.random(rows) < odd_share, random.integers(0, 140, rows), usual)
-    lengths[-3:] = 0 if odd_share else usual  # too near the end for a row of the usual length
-    offsets = 5 + np.concatenate(([0], np.cumsum(lengths)))
-    data = random.integers(0, 256, offsets[-1], np.uint8)
-    expected = [xxhash.xxh64_intdigest(part.tobytes(), 9) for part in np.split(data, offsets)[1:-1]]
-    for width in (np.int32, np.int64):
-        assert hash_slices(data, offsets.astype(width), 9).tolist() == expected
-
-
-@pytest.mark.parametrize("words", [1, 2, 5])
-def test_vectorised_xxh64_matches_the_reference_over_several_blocks(words):
-    rows = np.random.default_rng(words).integers(0, 2**63, (2 * BLOCK_ROWS + 99, words))
-    expected = [xxhash.xxh64_intdigest(row.tobytes(), 7) for row in rows]
-    assert hash_words(list(rows.T), 7).tolist() == expected
-    offsets = np.arange(len(rows) + 1) * 8 * words
-    assert hash_slices(rows.reshape(-1).view(np.uint8), offsets, 7).tolist() == expected
