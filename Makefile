@@ -56,9 +56,9 @@ test-pandas-3: $(VENV)/.installed-dev $(VENV)-pandas-3/pandas
 	PYTHONPATH=$(abspath $(VENV)-pandas-3) $(BIN)/pytest tests/values --expect pandas==3
 
 # The least of each that pyproject.toml allows. They cannot make every layout that we read.
-test-oldest: $(VENV)/.installed-dev $(VENV)-oldest/pyspark
+test-oldest: $(VENV)/.installed-dev $(VENV)-oldest/apache_beam
 	PYTHONPATH=$(abspath $(VENV)-oldest) $(BIN)/pytest -m "(short or not spark) and not slow" --queries 20 \
-		--ignore tests/values/test_layouts.py --expect pyarrow==16
+		--ignore tests/values/test_layouts.py --expect pyarrow==16 --expect apache_beam==2.60
 
 test-queries: $(VENV)/.installed-dev
 	$(BIN)/pytest -m "" tests/spark/queries --queries 2000
@@ -92,8 +92,9 @@ $(VENV)-spark-%/pyspark: | $(VENV)/.installed-dev
 $(VENV)-pandas-3/pandas: | $(VENV)/.installed-dev
 	$(BIN)/pip install -q --target $(@D) --no-deps "pandas==3.*"
 
-$(VENV)-oldest/pyspark: | $(VENV)/.installed-dev
-	$(BIN)/pip install -q --target $(@D) "numpy==1.25.*" "pandas==2.0.*" "pyarrow==16.*" "pyspark==3.5.*"
+$(VENV)-oldest/apache_beam: | $(VENV)/.installed-dev
+	$(BIN)/pip install -q --upgrade --target $(@D) "numpy==1.25.*" "pandas==2.0.*" "pyarrow==16.*" \
+		"pyspark==3.5.*" "apache-beam==2.60.*"
 
 java:
 	$(if $(shell "$(JAVA)" -version 2>&1 | grep -E 'version "(1[7-9]|[2-9][0-9])'),@:,\

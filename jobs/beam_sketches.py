@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from apache_beam.io.filesystem import BeamIOError, CompressionTypes
 from apache_beam.io.filesystems import FileSystems
-from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
+from apache_beam.options.pipeline_options import PipelineOptions, SetupOptions, StandardOptions
 
 import sparksketch as sk
 from sparksketch.beam import Aggregate
@@ -59,7 +59,7 @@ def files_under(pattern: str) -> list[str]:
     return sorted(path for path in data if not os.path.isdir(path))
 
 
-def open_parquet(path: str, columns: Sequence[str]) -> pq.ParquetFile:
+def open_parquet(path: str, columns: list[str]) -> pq.ParquetFile:
     stream = FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED)
     try:
         # Spark's INT96 timestamps would wrap around as nanoseconds, before 1677 and after 2262.
@@ -74,11 +74,11 @@ def open_parquet(path: str, columns: Sequence[str]) -> pq.ParquetFile:
     return file
 
 
-def row_groups(path: str, columns: Sequence[str]) -> Iterator[tuple[str, int]]:
+def row_groups(path: str, columns: list[str]) -> Iterator[tuple[str, int]]:
     return ((path, n) for n in range(open_parquet(path, columns).num_row_groups))
 
 
-def batches(piece: tuple[str, int], columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+def batches(piece: tuple[str, int], columns: list[str]) -> Iterator[pa.RecordBatch]:
     yield from open_parquet(piece[0], columns).iter_batches(2**17, [piece[1]], columns)
 
 
@@ -125,6 +125,8 @@ def run(flags: argparse.Namespace, options: PipelineOptions) -> None:
 def pipeline_options(arguments: list[str]) -> PipelineOptions:
     """Beam passes over a misspelt flag. Only a runner elsewhere may know some that it does not."""
     options = PipelineOptions(arguments)
+    if (setup := options.view_as(SetupOptions)).pickle_library == "default":
+        setup.pickle_library = "cloudpickle"  # older Beam's dill leaves this file's imports behind
     runner = (options.view_as(StandardOptions).runner or "direct").lower()
     if "direct" in runner or "fnapi" in runner:
         unknown = set(options.get_all_options(retain_unknown_options=True))

@@ -36,11 +36,17 @@ def pytest_addoption(parser):
         "--mutants", type=int, default=6000, help="how many damaged sketches to decode"
     )
     parser.addoption("--tables", type=int, default=40, help="how many random tables a writer saves")
-    parser.addoption("--expect", metavar="NAME==VERSION", help="stop unless this one is imported")
+    parser.addoption(
+        "--expect",
+        action="append",
+        default=[],
+        metavar="NAME==VERSION",
+        help="stop unless this one is imported",
+    )
 
 
 def pytest_configure(config):
-    if expected := config.getoption("expect"):
+    for expected in config.getoption("expect"):
         name, _, version = expected.partition("==")
         if not (found := importlib.import_module(name).__version__).startswith(f"{version}."):
             raise pytest.UsageError(f"expected {name} {version}, and imported {found}")

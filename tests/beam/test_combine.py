@@ -2,6 +2,7 @@ import pickle
 import tracemalloc
 
 import pytest
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 import sparksketch as sk
 from tests.custom import Singletons, Stats
@@ -127,8 +128,10 @@ def test_stored_sketches_of_a_class_that_travels_by_value():
         def zero(self):
             return Travelling()
 
+    pipeline = beam.Pipeline(FnApiRunner(), argv=["--pickle_library=cloudpickle"])
     merge = beam.CombineGlobally(SketchCombineFn(sk.Merged(Travelling())))
-    assert run([Travelling().add(n).to_bytes() for n in (1, 3)], merge) == [(2, 1, 3)]
+    stored = [Travelling().add(n).to_bytes() for n in (1, 3)]
+    assert run(stored, merge, pipeline=pipeline) == [(2, 1, 3)]
 
 
 def test_a_released_accumulator_goes_on():
