@@ -1,12 +1,16 @@
 """Rebuilds columns of nested types, and finds one type for a column that files disagree on."""
 
+import json
 from collections.abc import Callable, Iterator
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-_DIGITS: dict[type, int] = {T.ByteType: 3, T.ShortType: 5, T.IntegerType: 10, T.LongType: 19}
+from sparksketch.values.merging_types import merge_types
+from sparksketch.values.value_types import ValueType, value_type
+
+_JSON_NAMES = {"tinyint": "byte", "smallint": "short", "int": "integer", "bigint": "long"}
 
 
 def type_from_json(written: str) -> T.DataType:
@@ -53,42 +57,29 @@ def rebuilt(
     return change(column, data_type)
 
 
+def spark_type(kind: ValueType, *sources: T.DataType) -> T.DataType:
+    """A merged type as Spark's. A type that JSON cannot name is looked up among `sources`."""
+    known = {value_type(leaf): leaf for source in sources for leaf in leaves(source)}
+
+    def built(kind: ValueType) -> T.DataType:
+        parts = [built(part) for part in kind.parts]
+        if kind.name == "struct":
+            return T.StructType(list(map(T.StructField, kind.fields, parts)))
+        if parts:
+            return T.ArrayType(parts[0]) if kind.name == "array" else T.MapType(parts[0], parts[1])
+        if kind in known:
+            return known[kind]
+        if " collate " in kind.name:
+            return T.StringType(kind.name.rpartition(" ")[2])
+        return type_from_json(json.dumps(_JSON_NAMES.get(kind.name, kind.name)))
+
+    return built(kind)
+
+
 def common_type(a: T.DataType, b: T.DataType) -> T.DataType | None:
-    """One that holds the values of both, or None."""
-    if a == b or isinstance(b, T.NullType):
-        return a
-    if isinstance(a, T.NullType):
-        return b
-    if isinstance(a, T.StructType) and isinstance(b, T.StructType):
-        fields: dict[str, T.StructField] = {}
-        for field in *a, *b:
-            known = fields.get(field.name.lower(), field)
-            if (both := common_type(known.dataType, field.dataType)) is None:
-                return None
-            fields[field.name.lower()] = T.StructField(known.name, both)
-        return T.StructType(list(fields.values()))
-    if isinstance(a, T.ArrayType) and isinstance(b, T.ArrayType):
-        element = common_type(a.elementType, b.elementType)
-        return None if element is None else T.ArrayType(element)
-    if isinstance(a, T.MapType) and isinstance(b, T.MapType):
-        key, value = common_type(a.keyType, b.keyType), common_type(a.valueType, b.valueType)
-        return None if key is None or value is None else T.MapType(key, value)
-    if isinstance(a, T.NumericType) and isinstance(b, T.NumericType):
-        return _common_number(a, b)
-    return None
-
-
-def _common_number(a: T.DataType, b: T.DataType) -> T.DataType | None:
-    if type(a) in _DIGITS and type(b) in _DIGITS:
-        return max(a, b, key=lambda kind: _DIGITS[type(kind)])
-    if not any(isinstance(kind, T.DecimalType) for kind in (a, b)):
-        return T.DoubleType()  # as when pandas meets a missing integer
-    if any(isinstance(kind, T.FloatType | T.DoubleType) for kind in (a, b)):
-        return None
-    both = [k if isinstance(k, T.DecimalType) else T.DecimalType(_DIGITS[type(k)]) for k in (a, b)]
-    scale = max(kind.scale for kind in both)
-    precision = scale + max(kind.precision - kind.scale for kind in both)
-    return T.DecimalType(precision, scale) if precision <= 38 else None
+    """The type that `widened` can convert the values of both types to, or None."""
+    merged = merge_types(a, b, convert=True).type
+    return merged and spark_type(merged, a, b)
 
 
 def widened(column: Column, have: T.DataType, want: T.DataType) -> Column:
@@ -97,11 +88,16 @@ def widened(column: Column, have: T.DataType, want: T.DataType) -> Column:
         return column
     if isinstance(have, T.StructType) and isinstance(want, T.StructType):
         at = {name.lower(): n for n, name in enumerate(have.names)}
+        places = [at.get(name.lower()) for name in want.names]
         parts = [
             F.lit(None).cast(field.dataType).alias(field.name)
-            if (n := at.get(field.name.lower())) is None
-            else widened(column[have[n].name], have[n].dataType, field.dataType).alias(field.name)
-            for field in want
+            if n is None
+            else widened(field_of(column, have, n), have[n].dataType, field.dataType).alias(
+                field.name
+            )
+            for n, field in zip(
+                range(len(want)) if have.names == want.names else places, want, strict=True
+            )
         ]
         return F.when(column.isNotNull(), F.struct(*parts))
     if isinstance(have, T.ArrayType) and isinstance(want, T.ArrayType):
@@ -109,7 +105,10 @@ def widened(column: Column, have: T.DataType, want: T.DataType) -> Column:
     if isinstance(have, T.MapType) and isinstance(want, T.MapType):
         keyed = F.transform_keys(column, lambda k, _: widened(k, have.keyType, want.keyType))
         return F.transform_values(keyed, lambda _, v: widened(v, have.valueType, want.valueType))
-    if isinstance(have, T.LongType) and isinstance(want, T.DoubleType):
+    if isinstance(have, T.FloatType) and isinstance(want, T.DoubleType):
+        # A plain cast turns 0.1 into 0.10000000149. Floats from 2^23 up are whole, and so exact.
+        return F.when(F.abs(column) < 2**23, column.cast("string").cast(want)).otherwise(column)
+    if isinstance(have, T.LongType | T.DecimalType) and isinstance(want, T.DoubleType):
         why = F.lit(" is too large for the doubles that other files hold in its column")
         too_large = F.raise_error(F.concat(column.cast("string"), why))
         return F.when(~column.between(-(2**53), 2**53), too_large).otherwise(column.cast(want))
