@@ -79,7 +79,7 @@ def spark_type(kind: ValueType, *sources: T.DataType) -> T.DataType:
 def common_type(a: T.DataType, b: T.DataType) -> T.DataType | None:
     """The type that `widened` can convert the values of both types to, or None."""
     merged = merge_types(a, b, convert=True).type
-    return merged and spark_type(merged, a, b)
+    return None if merged is None else spark_type(merged, a, b)
 
 
 def widened(column: Column, have: T.DataType, want: T.DataType) -> Column:

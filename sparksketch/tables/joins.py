@@ -23,6 +23,8 @@ from sparksketch.sketch import from_bytes
 from sparksketch.tables.counts import at_most
 from sparksketch.tables.engine import Sketching, grouped
 from sparksketch.tables.inputs import check_bad_rows, countable, listed, log, numbered
+from sparksketch.values.merging_types import merge_types
+from sparksketch.values.value_types import value_type
 
 _WIDTH, _DEPTH, _CAPACITY, _K = 2**16, 7, 2**13, 2**14
 _SKETCHINGS = {
@@ -163,19 +165,31 @@ class _Keys:
 
 
 def _common_types(left: DataFrame, right: DataFrame, notify: Notify) -> list[T.DataType]:
-    """Those that Spark would compare the keys in."""
+    """The types that Spark would compare the keys in. Both sides are cast to them before hashing.
+
+    A cast goes by the positions of a struct's fields, so nested keys must merge as they are.
+    """
     if len(left.columns) != len(right.columns):
         raise InputError(
             f"{option('on')} has {len(left.columns)} columns and {option('right_on')} has {len(right.columns)}"
         )
     kinds = [", ".join(kind for _, kind in side.dtypes) for side in (left, right)]
+    refusal = f"keys of type {kinds[0]} cannot be joined to keys of type {kinds[1]}"
+    for ours, theirs in zip(left.schema, right.schema, strict=True):
+        a, b = value_type(ours.dataType), value_type(theirs.dataType)
+        if not (why := merge_types(a, b).refusal):
+            continue
+        if a.parts and b.parts:
+            raise InputError(f"{refusal}, since {why}; cast one side, or join on single fields")
+        if {a.name, b.name} == {"float", "double"}:
+            notify(
+                "a fraction such as 0.1 differs as float and as double, so Spark will not match it"
+            )
     try:
         both = left if kinds[0] == kinds[1] else left.union(right)
         types = [field.dataType for field in both.schema]
     except Exception:
-        raise InputError(
-            f"keys of type {kinds[0]} cannot be joined to keys of type {kinds[1]}"
-        ) from None
+        raise InputError(refusal) from None
     if kinds[0] != kinds[1]:
         notify(f"comparing {kinds[0]} with {kinds[1]} as {', '.join(k for _, k in both.dtypes)}")
     return types

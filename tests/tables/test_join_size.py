@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+from sparksketch import InputError
+from sparksketch.tables import join_size
 from tests.spark.helpers import one
 
 
@@ -42,3 +44,14 @@ def test_a_key_of_the_wrong_type_is_named_with_its_side(command, refusal, spark,
     outcome = command(*arguments, "--bad-rows", "skip", "--json")
     assert json.loads(outcome.out)["rows"]["value"] == 2
     assert "right keys of the wrong type, counted as NULL: 1" in outcome.err
+
+
+def test_keys_count_once_in_the_type_that_spark_compares_them_in_or_are_refused(spark):
+    def keys(expression):
+        return spark.range(0, 50, 1, 1).selectExpr(f"{expression} AS k")
+
+    decimals, doubles = keys("cast(id / 10 AS decimal(5, 1))"), keys("id / 10")
+    assert join_size(decimals, doubles, ["k"]).shared_keys.value == 50
+    swapped = keys("struct(1L tenant, id user)"), keys("struct(id user, 1L tenant)")
+    with pytest.raises(InputError, match=r"\(tenant, user\) and \(user, tenant\)"):
+        join_size(*swapped, ["k"])
