@@ -34,12 +34,12 @@ def open_source(
     where: str | None = None,
 ) -> Iterator[Source]:
     """Read the rows inside the block. On leaving it, the user is told of those that were skipped."""
-    spark, columns = session.spark, columns if where is None else None
+    spark = session.spark
     with contextlib.ExitStack() as stack:
         if name == "-" or Path(name).is_fifo() or name == "/dev/stdin":
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="sparksketch-"))
             name = _spooled(spark, name, Path(folder) / "standard-input")
-        source = read_source(spark, name, read_options(flags), columns, note)
+        source = read_source(spark, name, read_options(flags), columns, note, where)
         stack.enter_context(session.progress.reading(functools.cache(source.extent)))
         yield replace(source, frame=filtered(source.frame, where))
         for line in source.notes():

@@ -2,9 +2,7 @@
 
 import functools
 import json
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
@@ -14,12 +12,15 @@ from pyspark.sql import types as T
 from sparksketch.errors import InputError
 from sparksketch.files import parquet_types
 from sparksketch.files.columns import Request, by_position
+from sparksketch.files.footers import Schema, by_scan, read_schemas
+from sparksketch.files.limits import TOO_DEEP, check_width
 from sparksketch.files.listing import Listing
 from sparksketch.files.options import Notify
 from sparksketch.files.storage import File, Storage
-from sparksketch.files.types import common_type, leaves, type_from_json, widened
+from sparksketch.files.types import leaves, spark_type, widened
 from sparksketch.files.wording import shown, some
-from sparksketch.spark.engines.types import nullable
+from sparksketch.values.merging_types import merge_types
+from sparksketch.values.value_types import NULL
 
 
 def scan_files(
@@ -34,39 +35,20 @@ def scan_files(
     return DataFrame(storage.spark._jsparkSession.baseRelationToDataFrame(relation), storage.spark)
 
 
-@dataclass
-class _Stored:
-    """A column as some files hold it."""
-
-    name: str
-    read_as: str
-    type: T.DataType | None  # None if Spark cannot read it
-    annotations: list[str] = field(default_factory=list)
-
-
 class _Alike:
-    """The files of one schema."""
+    """The files of one scan. `values` has each of their columns, and those of their folders."""
 
-    def __init__(self, storage: Storage, listing: Listing, files: list[File]) -> None:
-        self._storage, self._listing, self._files = storage, listing, files
-        self.paths = [file.path for file in files]
-        self.stored: dict[str, _Stored] = {}
-        for column in _columns(storage, listing.format, files[0].path):
-            if column.name.lower() in self.stored:  # Spark cannot tell the two apart
-                column.type = None
-            self.stored[column.name.lower()] = column
-        self.values: dict[str, Column] = {}
-
-    def open(self, keys: list[str]) -> None:
-        """Sets `frame`, and `values` for those of these columns that it has, or its folders have."""
-        own = [key for key in keys if key in self.stored]
-        fields = [T.StructField(self.stored[key].read_as, self.stored[key].type) for key in own]  # type: ignore[arg-type]
-        files = [(file, self._listing.folder_values[file.path]) for file in self._files]
-        scan = scan_files(self._storage, self._listing.format, files, T.StructType(fields))
-        self.frame, columns = by_position(scan)
-        folders = [name.lower() for name in self._listing.folder_columns]
-        self.values = dict(zip(folders, columns[len(own) :], strict=True))
-        self.values |= dict(zip(own, columns, strict=False))
+    def __init__(self, storage: Storage, listing: Listing, schema: Schema) -> None:
+        self.stored = schema.columns
+        fields = [T.StructField(c.read_as, c.type or T.StringType()) for c in self.stored.values()]
+        files = [(file, listing.folder_values[file.path]) for file in schema.files]
+        self.paths = schema.paths
+        self.frame, columns = by_position(
+            scan_files(storage, listing.format, files, T.StructType(fields))
+        )
+        folders = [name.lower() for name in listing.folder_columns]
+        self.values = dict(zip(folders, columns[len(fields) :], strict=True))
+        self.values |= dict(zip(self.stored, columns, strict=False))
 
     def any_row(self, test: Column) -> bool:
         return not self.frame.where(test).isEmpty()
@@ -79,38 +61,42 @@ class _Alike:
 def read_columnar(
     storage: Storage, listing: Listing, request: Request, notify: Notify
 ) -> DataFrame:
-    groups = _by_schema(storage, listing)
-    names: dict[str, str] = {}  # by their lower case, as Spark matches them
-    for group in groups:
-        if names and group.stored and names.keys().isdisjoint(group.stored):
-            raise InputError(
-                f"{shown(groups[0].paths[0])} and {shown(group.paths[0])} have no column in "
-                "common; pick files that match with a glob"
-            )
-        names |= {key: column.name for key, column in group.stored.items() if key not in names}
+    schemas = read_schemas(storage, listing)
+    names = _names(schemas)
     wanted = request.among(list(names.values()), listing.folder_columns)
     for name in listing.folder_columns:
         names.setdefault(name.lower(), name)
     keys = list(dict.fromkeys(name.lower() for name in [*wanted, *listing.folder_columns]))
 
-    faults = {
-        key: f"Spark cannot read it in {some(group.paths)}, for its type or a twin name"
-        for key in keys
-        for group in groups
-        if key in group.stored and group.stored[key].type is None
-    }
+    faults = _unreadable(schemas, keys)
     keys = [key for key in keys if key not in faults]
-    for group in groups:
-        group.open(keys)
+    scans = by_scan(schemas, keys, listing)
+    widths = {
+        key: len(list(leaves(c.type))) for s in scans for key, c in s.columns.items() if c.type
+    }
+    check_width(request.source, sum(widths.get(key, 0) for key in keys))
+    groups = [_Alike(storage, listing, scan) for scan in scans]
     for key in keys:
         _convert(groups, key, names[key], notify)
     types = [group.types() for group in groups]
-    common = {key: _settle(groups, types, key, faults) for key in keys}
+    lacking: dict[str, list[str]] = {key: [] for key in keys}
+    for schema in schemas:
+        for key in (
+            lacking.keys() - schema.columns.keys() - set(map(str.lower, listing.folder_columns))
+        ):
+            lacking[key] += schema.paths
+    common = {key: _settle(groups, types, key, set(lacking[key]), faults) for key in keys}
     keys = [key for key in keys if key not in faults]
     request.leave_out({names[key]: why for key, why in faults.items()}, len(keys), notify)
     for key in keys:
-        if lacking := [path for g in groups if key not in g.values for path in g.paths]:
-            notify(f"{names[key]} is NULL for {some(lacking)}, where there is no such column")
+        if lacking[key]:
+            notify(f"{names[key]} is NULL for {some(lacking[key])}, where there is no such column")
+        found = {type(leaf) for have in types if key in have for leaf in leaves(have[key])}
+        if T.FloatType in found and T.FloatType() not in leaves(common[key]):
+            notify(
+                f"{names[key]} is float in only some files; each float is read as the double "
+                "that is written the same, so 0.1 stays 0.1"
+            )
 
     def aligned(group: _Alike, have: dict[str, T.DataType]) -> DataFrame:
         return group.frame.select(
@@ -123,40 +109,36 @@ def read_columnar(
         )
 
     frames = list(map(aligned, groups, types))
-    return functools.reduce(DataFrame.union, frames).toDF(*(names[key] for key in keys))
+    while len(frames) > 1:  # in pairs, since Spark analyzes all that lies below each union
+        pairs = (frames[n : n + 2] for n in range(0, len(frames), 2))
+        frames = [functools.reduce(DataFrame.union, pair) for pair in pairs]
+    return frames[0].toDF(*(names[key] for key in keys))
 
 
-def _by_schema(storage: Storage, listing: Listing) -> list[_Alike]:
-    listed = json.dumps([[file.path] for file in listing.files])
-    prints = storage.jvm.fingerprints(listing.format, listed).split("\n")
-    groups = defaultdict(list)
-    for file, fingerprint in zip(listing.files, prints, strict=True):
-        groups[fingerprint].append(file)
-    return [_Alike(storage, listing, files) for files in groups.values()]
+def _names(schemas: list[Schema]) -> dict[str, str]:
+    """Every column's name, by its lower case. A file that shares none with the others is refused."""
+    names: dict[str, str] = {}
+    for schema in schemas:
+        if names and schema.columns and names.keys().isdisjoint(schema.columns):
+            raise InputError(
+                f"{shown(schemas[0].paths[0])} and {shown(schema.paths[0])} have no column in "
+                "common; pick files that match with a glob"
+            )
+        names |= {key: column.name for key, column in schema.columns.items() if key not in names}
+    return names
 
 
-def _columns(storage: Storage, kind: str, path: str) -> list[_Stored]:
-    if kind == "orc":
-        fields = json.loads(storage.jvm.orcSchema(path))["fields"]
-        # Where none is listed, Spark found no schema: the file has no rows.
-        names = zip(json.loads(storage.jvm.orcNames(path)), fields, strict=False)
-        return [
-            _stored(f["name"] if name[:1] == "`" else name, f["name"], json.dumps(f["type"]), [])
-            for name, f in names
-        ]
-    return [
-        _stored(name, name, *rest) for name, *rest in json.loads(storage.jvm.parquetColumns(path))
-    ]
-
-
-def _stored(name: str, read_as: str, written: str | None, annotations: list[str]) -> _Stored:
-    try:
-        data_type = nullable(type_from_json(written or ""))  # as Spark reads every file
-    except Exception:  # none was given, or this PySpark lacks its class
-        return _Stored(name, read_as, None)
-    if annotations and len(annotations) != len(list(leaves(data_type))):
-        return _Stored(name, read_as, None)
-    return _Stored(name, read_as, data_type, annotations)
+def _unreadable(schemas: list[Schema], keys: list[str]) -> dict[str, str]:
+    """Why each of these columns cannot be read, if it cannot."""
+    faults, wanted = {}, set(keys)
+    for schema in schemas:
+        for key, column in schema.columns.items():
+            if key in wanted and column.too_deep:
+                faults[key] = f"in {some(schema.paths)}, {TOO_DEEP}"
+            elif key in wanted and column.type is None:
+                where = some(schema.paths)
+                faults[key] = f"Spark cannot read it in {where}, for its type or a twin name"
+    return faults
 
 
 def _convert(groups: list[_Alike], key: str, name: str, notify: Notify) -> None:
@@ -178,20 +160,28 @@ def _convert(groups: list[_Alike], key: str, name: str, notify: Notify) -> None:
 
 
 def _settle(
-    groups: list[_Alike], types: list[dict[str, T.DataType]], key: str, faults: dict[str, str]
+    groups: list[_Alike],
+    types: list[dict[str, T.DataType]],
+    key: str,
+    lacking: set[str],
+    faults: dict[str, str],
 ) -> T.DataType:
-    """The column's type in all the files, or an entry in `faults`.
+    """The column's type in all the files, or an entry in `faults`. The files `lacking` it are not named.
 
     Writers give any type to a column of NULLs, so where types clash, such files have no say.
     """
+
+    def paths(group: _Alike) -> list[str]:
+        return [path for path in group.paths if path not in lacking]
+
     holders = [(g, have) for g, have in zip(groups, types, strict=True) if key in have]
     for looked in False, True:
-        common: T.DataType = T.NullType()
+        common = NULL
         for group, have in holders:
-            if (both := common_type(common, have[key])) is None:
-                why = f"it is {have[key].simpleString()} in {some(group.paths)}"
-                first = shown(holders[0][0].paths[0])
-                faults[key] = f"{why}, but {common.simpleString()} in {first}"
+            both, refusal = merge_types(common, have[key], convert=True)
+            if both is None:
+                why = f"it is {have[key].simpleString()} in {some(paths(group))}"
+                faults[key] = f"{why}, but {common} in {shown(paths(holders[0][0])[0])}; {refusal}"
                 break
             common = both
         else:
@@ -201,4 +191,4 @@ def _settle(
             if not group.any_row(group.values[key].isNotNull()):
                 del have[key]
         holders = [(group, have) for group, have in holders if key in have]
-    return common
+    return spark_type(common, *(have[key] for _, have in holders))

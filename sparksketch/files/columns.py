@@ -4,6 +4,7 @@ A name never passes through SQL text, or even through Spark's lookup, which igno
 dots and backticks. Columns are numbered first, and taken by position.
 """
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,10 @@ from sparksketch.errors import InputError
 from sparksketch.files.options import Notify
 from sparksketch.files.types import field_of
 from sparksketch.files.wording import suggestion
+
+# Up to this many columns, a job with a condition is given all, so Spark can suggest one for a typo.
+_FEW_COLUMNS = 200
+_EVERY_COLUMN = re.compile(r"[(,]\s*\*")  # as in hash(*)
 
 
 def by_position(frame: DataFrame) -> tuple[DataFrame, list[Column]]:
@@ -93,12 +98,17 @@ class Request:
     source: str
     #: As typed. None means all.
     typed: Sequence[str] | None
+    #: SQL that the job filters by, which may name any column.
+    condition: str | None = None
 
     def among(self, names: Sequence[str], others: Sequence[str] = ()) -> list[str]:
         """Those of `names` that it may mean. What is in neither list is refused."""
-        if self.typed is None:
+        if self.typed is None or (self.condition is not None and len(names) <= _FEW_COLUMNS):
             return list(names)
-        known, meant = [*names, *others], set()
+        known, condition = [*names, *others], (self.condition or "").lower().replace("``", "`")
+        meant = {name for name in names if condition and name.lower() in condition}
+        if _EVERY_COLUMN.search(condition):
+            return list(names)
         for word in self.typed:
             for part in [word] if _meanings(word, known) and "," not in word else word.split(","):
                 if not (found := _meanings(word, known) | _meanings(part.strip(), known)):
@@ -109,7 +119,7 @@ class Request:
     def leave_out(self, faults: dict[str, str], remaining: int, notify: Notify) -> None:
         """Says why columns cannot be read. That stops a job that asked for one by name."""
         for name, why in faults.items():
-            if self.typed is not None or not remaining:
+            if (self.typed is not None and self.condition is None) or not remaining:
                 raise InputError(f"cannot read the column {name!r} of {self.source}: {why}")
             notify(f"left out the column {name!r}: {why}")
 

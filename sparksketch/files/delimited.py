@@ -8,6 +8,7 @@ from pyspark.sql import types as T
 from sparksketch.errors import InputError
 from sparksketch.files.columns import Request, unique_names
 from sparksketch.files.dialect import Dialect, sniff
+from sparksketch.files.limits import check_width
 from sparksketch.files.listing import Listing
 from sparksketch.files.options import Notify, ReadOptions
 from sparksketch.files.sample import Sample, take_sample
@@ -34,6 +35,7 @@ def scan_delimited(
         raise InputError(f"{shown(listing.files[0].path)} is empty")
     every = _same_columns({file.path: dialect for file, dialect, *_ in found})
     names = request.among(every, listing.folder_columns)
+    check_width(request.source, len(names))
     for remark, paths in remarks.items():
         notify(f"{some(paths)}: {remark}")
     if markers := not options.nulls and set().union(*(each[1].markers for each in found)):

@@ -155,10 +155,9 @@ def _escapes(
     if "\\" in re.sub(r'\\[\\"]', "", quoted):  # a writer that escapes leaves no backslash alone
         return '"\\'
     if "\\" in quoted:
-        remark(
-            "a backslash in quotes is read as "
-            + ("an escape; see --escape" if best == "\\" else "itself; see --escape")
-        )
+        reading = "an escape" if best == "\\" else "itself"
+        unless = "" if sample.whole else ", unless a later row rules that out"
+        remark(f"a backslash in quotes is read as {reading}{unless}; see --escape")
     return likely
 
 

@@ -15,6 +15,12 @@ _KINDS = re.compile(  # of value that nobody names a column with, as a rule
     r"|(?P<truth>(?i:true|false))|(?P<address>[^@\s]+@[^@\s]+\.\w+|https?://\S+)"
     r"|(?P<id>(?i:[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}))"
 )
+_USUAL_NAME = re.compile(
+    r"(.*[ _])?(id|key|code|name|title|type|category|status|description|comment|notes?|label|value"
+    r"|city|country|region|state|address|e-?mail|phone|user|customer|product|company|department)",
+    re.I,
+)
+_IDENTIFIER = re.compile(r"[a-z][A-Za-z0-9_]*")
 
 
 def _kind(cell: str) -> str | None:
@@ -82,7 +88,7 @@ def below_titles(rows: list[Record], path: str, remark: Notify) -> int:
             return at + 1
         if rest[0].filled > first.filled + 1:
             rival = rest[0]
-        elif sentence or like_a_header(rest):
+        elif sentence or like_a_header(rest) or _more_like_names(rest, first):
             remark(
                 f"took line {first.first_line} for the header, and line {rest[0].first_line} for "
                 f"data; if the first is a title, pass --skip-rows {first.last_line}"
@@ -93,6 +99,31 @@ def below_titles(rows: list[Record], path: str, remark: Notify) -> int:
             f"{rival.first_line}; give the number of lines above it with --skip-rows"
         )
     return at
+
+
+def _more_like_names(rows: list[Record], above: Record) -> bool:
+    """Whether the first of these rows looks more like column names than the row above it does.
+
+    Where every column is text, only the words tell: they are usual names, or are all spelt like
+    identifiers while neither the row above nor the values below are.
+    """
+
+    def usual(row: Record) -> int:
+        return sum(bool(_USUAL_NAME.fullmatch(cell.strip())) for cell in row.cells)
+
+    def identifiers(row: Record) -> int:
+        return sum(bool(_IDENTIFIER.fullmatch(cell.strip())) for cell in row.cells)
+
+    row, width = rows[0], len(rows[0].cells)
+    if width < 2 or len(set(row.cells)) < width or usual(above) > usual(row):
+        return False
+    if 2 * usual(row) >= width and usual(row) > max(map(usual, [above, *rows[1:50]])):
+        return True
+    return (
+        identifiers(row) == width
+        and len(rows) > 2
+        and not any(map(identifiers, [above, *rows[1:50]]))
+    )
 
 
 def _adjoin(row: Record, following: Record) -> bool:

@@ -7,12 +7,13 @@ from pyspark.sql import types as T
 
 from sparksketch.errors import InputError
 from sparksketch.files.columns import Request
+from sparksketch.files.limits import MOST_JSON_KEYS, TOO_DEEP, check_width
 from sparksketch.files.listing import Listing
 from sparksketch.files.options import Notify, ReadOptions
 from sparksketch.files.sample import Sample, take_sample
 from sparksketch.files.scan import TextFile, TextScan
 from sparksketch.files.storage import Storage
-from sparksketch.files.types import type_from_json
+from sparksketch.files.types import leaves, type_from_json
 from sparksketch.files.wording import some
 
 
@@ -30,17 +31,24 @@ def scan_json(
         files.append(TextFile(file, settings, sample.splittable and not document))
     scan = TextScan(storage, listing, files, options.bad_rows)
     found, source = scan.json_columns(), some([file.path for file in listing.files])
-    types = {name: type_from_json(json.dumps(kind)) for name, kind, _ in found["columns"]}
-    if not types:
+    if found["crowded"]:
+        raise InputError(
+            f"the objects in {source} have more than {MOST_JSON_KEYS:,} different keys, which is the "
+            "limit; a table has an object for each row, and a key for each column"
+        )
+    if not (written := {name: kind for name, kind, _ in found["columns"]}):
         raise InputError(f"found no JSON object with a key in {source}")
-    names = request.among(list(types), listing.folder_columns)
+    names = request.among(list(written), listing.folder_columns)
+    types = {name: type_from_json(written[name]) for name in names if written[name]}
+    request.leave_out({name: TOO_DEEP for name in names if name not in types}, len(types), notify)
+    check_width(request.source, sum(1 for kind in types.values() for _ in leaves(kind)))
     for name, _, mixed in found["columns"]:
-        if mixed and name in names:
+        if mixed and name in types:
             notify(f'{name} holds values of several types, read as text, so 1 and "1" are one')
-    nested = any(isinstance(kind, T.StructType | T.ArrayType) for kind in types.values())
+    nested = any(kind and kind.startswith("{") for kind in written.values())
     if found["rows"] == 1 and nested:
         notify(f"{source} is one JSON object, so one row; a table has an object for each row")
-    return scan, [T.StructField(name, types[name]) for name in names]
+    return scan, [T.StructField(name, kind) for name, kind in types.items()]
 
 
 def is_document(sample: Sample) -> bool:

@@ -9,7 +9,7 @@ from sparksketch.errors import InputError
 from sparksketch.files import globs
 from sparksketch.files.formats import one_format
 from sparksketch.files.options import Notify, ReadOptions
-from sparksketch.files.storage import File, Storage
+from sparksketch.files.storage import File, Storage, check_name
 from sparksketch.files.table_logs import current_files, find_logs
 from sparksketch.files.wording import shown, some
 
@@ -73,6 +73,8 @@ def list_source(
     if empty:
         notify(f"nothing to read in {some(empty)}")
     kind, files = one_format(storage, files, options.format, notify)
+    for file in files:
+        check_name(file.path)
     return Listing(kind, files, *_folders(files, root, notify), places, pattern)
 
 

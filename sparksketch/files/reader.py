@@ -75,12 +75,20 @@ def inside_input(target: str, source: str) -> InputError:
 
 
 def read_source(
-    spark: Any, source: str, options: ReadOptions, columns: Sequence[str] | None, notify: Notify
+    spark: Any,
+    source: str,
+    options: ReadOptions,
+    columns: Sequence[str] | None,
+    notify: Notify,
+    condition: str | None = None,
 ) -> Source:
-    """A file, folder, glob or catalog table. Columns that are not among `columns` may be left out."""
+    """A file, folder, glob or catalog table.
+
+    Columns that are not among `columns`, and that the SQL `condition` does not name, may be left out.
+    """
     if not source:
         raise InputError("the name of the input is empty")
-    storage, request = Storage(spark), Request(source, columns)
+    storage, request = Storage(spark), Request(source, columns, condition)
     listing = None if options.format == "table" else list_source(storage, source, options, notify)
     notes: Callable[[], list[str]] = list
     if listing is None:

@@ -18,7 +18,9 @@ from sparksketch.files.listing import RESULT_MARK
 from sparksketch.files.options import ReadOptions
 from sparksketch.files.reader import read_source
 from sparksketch.files.storage import File, Storage
+from sparksketch.files.types import leaves
 from sparksketch.files.wording import shown
+from sparksketch.spark.engines.types import with_items
 
 # What a spreadsheet would run as a formula. A plain signed number is harmless.
 _FORMULA = r"^(?![-+]\d+(\.\d+)?\z)[-+=@\t\r]"
@@ -101,7 +103,7 @@ class ResultFolder:
             writer = _as_cells(frame).write.options(header=True, escape='"', **options)
             writer.option("sep", "\t" if self._kind == "tsv" else ",")
         else:
-            writer = frame.write
+            writer = _without_null_types(frame).write
         if self._codec:
             writer.option("compression", self._codec)
         writer.save(scratch, FORMAT_OF[self._kind])
@@ -120,6 +122,17 @@ def _format(path: str) -> tuple[str, str | None]:
             ".tsv, .json or .jsonl. Text may add .gz or .bz2"
         )
     return "parquet", None
+
+
+def _without_null_types(frame: DataFrame) -> DataFrame:
+    """Parquet and ORC cannot hold Spark's NULL type, so it is written as strings that are NULL."""
+    numbered, columns = by_position(frame)
+    types = (with_items(field.dataType, T.StringType()) for field in frame.schema)
+    kept = (
+        column.cast(kind) if T.NullType() in leaves(field.dataType) else column
+        for column, field, kind in zip(columns, frame.schema, types, strict=True)
+    )
+    return numbered.select(*kept).toDF(*frame.columns)
 
 
 def _as_cells(frame: DataFrame) -> DataFrame:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
+from sparksketch.files.limits import MOST_JSON_KEYS, MOST_LEVELS
 from sparksketch.files.listing import Listing
 from sparksketch.files.options import BadRows
 from sparksketch.files.storage import File, Storage
@@ -19,6 +20,7 @@ _NOTES = {
     "header": "skipped repeats of the header: {count}; the first is {place}; see --no-header",
     "total": "last rows that look like totals, counted as data: {count}; the first is {place}",
     "row_like": "quoted values whose lines look like rows: {count}; the first is {place}; see --quotes",
+    "surrogate": "rows with half of a surrogate pair, read as text such as \\ud83d: {count}; the first is {place}",
     "undecodable": "lines with bytes outside the --encoding, read as U+FFFD: {count}; the first is {place}",
 }
 
@@ -38,7 +40,7 @@ class TextScan:
         self._scan = storage.jvm.scan(json.dumps(self._tasks(files)), bad_rows)
 
     def json_columns(self) -> dict[str, Any]:
-        return json.loads(self._scan.jsonColumns())
+        return json.loads(self._scan.jsonColumns(MOST_LEVELS, MOST_JSON_KEYS))
 
     def frame(self, columns: list[T.StructField]) -> DataFrame:
         """These columns, and then those of the listing's folders."""

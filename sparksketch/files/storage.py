@@ -47,6 +47,13 @@ def has_scheme(path: str) -> bool:
     return bool(re.match(r"[A-Za-z][\w+.-]*:/", path))
 
 
+def check_name(path: str) -> None:
+    """Refuses a path that is not UTF-8. Python holds its bytes as surrogates, and Java cannot open it."""
+    if re.search("[\udc80-\udcff]", path):
+        written = os.fsencode(shown(path)).decode(errors="backslashreplace")
+        raise InputError(f"the name {written} is not UTF-8, so Spark cannot open it; rename it")
+
+
 class Folders(Protocol):
     """What it takes to keep a store. `Storage` says what each does."""
 
@@ -104,6 +111,7 @@ class Storage:
 
     def head(self, path: str, size: int) -> tuple[bytes, bool]:
         """The first bytes of a file's content, and whether it is compressed."""
+        check_name(path)
         answer = bytes(self.jvm.head(path, size))
         return answer[1:], answer[0] == 1
 
@@ -134,6 +142,7 @@ class Storage:
             raise OSError(f"could not delete {shown(path)}")
 
     def _locate(self, path: str) -> tuple[Any, Any]:
+        check_name(path)
         place = self._hadoop.Path(path) if has_scheme(path) else self._hadoop.Path(None, None, path)
         return place.getFileSystem(self._conf), place
 

@@ -1,6 +1,7 @@
 """From what a caller names to columns that can be counted, and from those to a result's."""
 
 import logging
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
@@ -41,12 +42,27 @@ def check_bad_rows(bad_rows: str) -> None:
 def filtered(frame: DataFrame, where: Column | str | None, hint: str = "") -> DataFrame:
     """The rows that meet the user's condition, which is checked at once."""
     try:
+        where = _as_typed(frame, where) if isinstance(where, str) else where
         kept = frame if where is None else frame.where(where)
         _ = kept.schema  # Connect checks nothing until it is asked
         return kept
     except PySparkException as error:
         why = innermost_cause(error).partition("Did you mean" if hint else "\n")[0].rstrip(" .;")
         raise InputError(f"{option('where')} cannot be used: {why}{hint and '; '}{hint}") from None
+
+
+def _as_typed(frame: DataFrame, sql: str) -> str:
+    """Keeps Spark from replacing each `${name}` in SQL text with a setting, or with nothing.
+
+    Spark substitutes in one pass, so a variable that is never set parts the `$` from the `{` and
+    then vanishes. Turning substitution off would change the session for other threads.
+    """
+    if re.search("[\ud800-\udfff]", sql):
+        raise InputError(f"{option('where')} holds bytes that are not UTF-8: {sql!a}")
+    setting = "spark.sql.variable.substitute"
+    if "${" not in sql or str(frame.sparkSession.conf.get(setting)).lower() != "true":
+        return sql
+    return sql.replace("${", "$${sparksketch.never.set}{")
 
 
 def in_order(

@@ -10,6 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from sparksketch import InputError
+from sparksketch.files.options import ReadOptions
+from sparksketch.files.reader import read_source
 from tests.spark.helpers import settings
 
 NANOS = 1_735_725_600_000_001_000  # 2025-01-01 10:00:00.000001
@@ -78,6 +80,33 @@ def test_files_whose_types_drifted(read, tmp_path):
         [2**40, "a", "b", 0.5, 10, (2**40, ["x"]), None],
     ]
     assert found.notes == f"gone is NULL for {tmp_path}/1.parquet, where there is no such column"
+
+
+@pytest.mark.parametrize("kind", ["parquet", "orc"])
+def test_files_that_do_not_disagree_share_one_scan(spark, tmp_path, kind):
+    write = pq.write_table if kind == "parquet" else pyarrow.orc.write_table
+    for n in range(3):
+        columns = {"id": [n], f"own{n}": [n], "s": [{f"field{n}": n}]}
+        write(pa.table(columns), tmp_path / f"{n}.{kind}")
+    frame = read_source(spark, str(tmp_path), ReadOptions(), ["id", "own1"], print).frame
+    assert frame._jdf.queryExecution().analyzed().collectLeaves().size() == 1
+    assert sorted(map(tuple, frame.collect())) == [(0, None), (1, 1), (2, None)]
+
+
+def test_one_column_of_an_orc_file_that_spark_reads_by_position(read, tmp_path):
+    pyarrow.orc.write_table(pa.table({"_col0": ["a"], "_col1": ["b"]}), tmp_path / "hive.orc")
+    assert read(tmp_path, "-c", "_col1").rows == [["b"]]
+
+
+def test_equal_values_of_different_types_are_one_value_or_are_refused(read, tmp_path):
+    save(
+        tmp_path,
+        {"key": [{"tenant": 1, "user": 2}], "real": np.float32([0.1]), "price": [Decimal("0.1")]},
+        {"key": [{"user": 2, "tenant": 1}], "real": [0.1], "price": [0.1]},
+    )
+    found = read(tmp_path)
+    assert found.rows == [[(1, 2), 0.1]] * 2 and "real is float in only some files" in found.notes
+    assert "'price': it is double" in found.notes and "0.1 hashes differently" in found.notes
 
 
 def test_a_column_that_cannot_be_read_stops_only_those_who_ask_for_it(read, tmp_path):

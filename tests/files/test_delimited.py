@@ -12,6 +12,7 @@ import pytest
 
 from sparksketch import InputError
 from sparksketch.files.sample import SAMPLE_BYTES
+from sparksketch.tables.inputs import filtered
 from tests.spark.helpers import settings
 
 HEADER = ["id", "name", "note"]
@@ -188,6 +189,13 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(
         ("id,${env:HOME}\n1,\ufffd\U0010ffff\n", ["id", "${env:HOME}"], [["1", "\ufffd\U0010ffff"]], ""),
         ("a,b\n,kg\nx,1\n", ["a", "b"], [[None, "kg"], ["x", "1"]], "line 2 for data"),
         ("a,b\nx,1\nTotal,1\n", ["a", "b"], [["Total", "1"], ["x", "1"]], "look like totals"),
+        ("a;b\nx;1\nSumme;1\n", ["a", "b"], [["Summe", "1"], ["x", "1"]], "look like totals"),
+        ('a,b\n1,x\n,"Total (1)"\n', ["a", "b"], [[None, "Total (1)"], ["1", "x"]], "t.csv, line 3"),
+        ("a,b\nx,1\nTotal,1\ny,\n", ["a", "b"], [["Total", "1"], ["x", "1"], ["y", None]], "t.csv, line 3"),
+        ("a,b\nx,sum\nTotal Recall,y\n", ["a", "b"], [["Total Recall", "y"], ["x", "sum"]], ""),
+        ("Report,May\nName,City\nA,Rome\n", ["Report", "May"], [["A", "Rome"], ["Name", "City"]], "--skip-rows 1"),
+        ("Liste,Mai\nwer,ort\nA,B\nC,D\n", ["Liste", "Mai"], [["A", "B"], ["C", "D"], ["wer", "ort"]], "--skip-rows 1"),
+        ("Name,City\nann,rome\nbob,oslo\n", ["Name", "City"], [["ann", "rome"], ["bob", "oslo"]], ""),
         ("a,b\n", ["a", "b"], [], ""),
     ],
 )  # fmt: skip
@@ -214,6 +222,31 @@ def test_what_lies_beyond_the_sample_is_found_too(read, tmp_path, tail, message,
         with pytest.raises(InputError, match=f"t.csv, line {filler + 2}: {message}"):
             read(tmp_path / "t.csv")
     assert read(tmp_path / "t.csv", *flags.split()).rows[filler:] == rows
+
+
+def test_an_escape_beyond_the_sample_gives_the_whole_file_one_reading(read, spark, tmp_path):
+    filler = (b"0," + b"x" * 9998 + b"\n") * (SAMPLE_BYTES // 10_000 + 1)
+    two_lines, doubled, escaped = b'1,"a\\\\b\nc"\n', b'2,"""q"""\n', b'3,"\\"q\\" a\\\\b"\n'
+    path = tmp_path / "t.csv"
+    path.write_bytes(b"a,b\n" + two_lines + filler + escaped)
+    assert read(path).rows[-2:] == [["1", "a\\b\nc"], ["3", '"q" a\\b']]
+    path.write_bytes(b"a,b\n" + filler + two_lines + doubled + escaped)
+    found = read(path, "--bad-rows", "skip")
+    assert found.rows[-2:] == [["1", "a\\\\b\nc"], ["2", '"q"']] and "rows: 1" in found.notes
+    path.write_bytes(b"a,b\n" + filler + escaped)
+    cut = settings(spark, {"spark.sql.files.maxPartitionBytes": "600000"})
+    with cut, pytest.raises(InputError, match="set --escape"):
+        read(path, "--single-line")
+
+
+def test_a_condition_is_read_as_it_was_typed(spark):
+    rows = spark.sql("SELECT * FROM VALUES ('Hi $' || '{name}'), ('Hi ')").toDF("${a}")
+    for substitutes in "true", "false":
+        with settings(spark, {"spark.sql.variable.substitute": substitutes}):
+            kept = filtered(rows, "`${a}` = 'Hi ${name}' AND r'${env:PATH}' LIKE '$_env:PATH_'")
+            assert kept.collect() == [("Hi ${name}",)]
+    with pytest.raises(InputError, match="not UTF-8"):
+        filtered(rows, "1 = 'caf\udce9'")
 
 
 @pytest.mark.parametrize("size", [1, 7, 8, 9])

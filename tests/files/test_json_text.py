@@ -102,3 +102,19 @@ def test_lines_are_shared_between_tasks_and_each_bad_one_is_counted_once(read, s
 def test_one_object_of_columns_is_not_taken_for_a_table_in_silence(read, tmp_path):
     (tmp_path / "t.json").write_text('{"id": {"0": 1, "1": 2}}')
     assert "is one JSON object, so one row" in read(tmp_path / "t.json").notes
+
+
+def test_a_key_that_is_always_null_has_the_null_type_and_can_be_written(read, command, tmp_path):
+    (tmp_path / "t.json").write_text('{"u": 1, "coupon": null, "s": {"a": [], "b": null}}\n' * 2)
+    assert read(tmp_path / "t.json").types == ["void", "struct<a:array<void>,b:void>", "bigint"]
+    flags = "--group-by", "coupon", "s", "-o", tmp_path / "out.orc"
+    assert command("distinct", tmp_path / "t.json", *flags).status == 0
+    assert read(tmp_path / "out.orc").rows[0][:5] == [None, ([], None), "u", 2, 1]
+
+
+def test_halves_of_surrogate_pairs_stay_apart(read, tmp_path):
+    texts = ["?", "\ud83c", "\ud83d\U0001f600"]
+    (tmp_path / "t.json").write_text("\n".join(json.dumps({"k\udc00": text}) for text in texts))
+    found = read(tmp_path / "t.json")
+    assert found[:2] == (["k\\udc00"], [["?"], ["\\ud83c"], ["\\ud83d\U0001f600"]])
+    assert "half of a surrogate pair" in found.notes

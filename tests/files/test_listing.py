@@ -170,3 +170,13 @@ def test_mistakes_get_one_line_with_the_nearest_name(refusal, spark, tmp_path):
     (tmp_path / "broken.parquet").write_text("not Parquet")
     assert "differ in format" in refusal("profile", tmp_path)
     assert "broken.parquet" in refusal("profile", tmp_path / "broken.parquet")
+
+
+def test_a_name_that_is_not_utf8_is_refused_by_name(read, tmp_path):
+    (tmp_path / "a.csv").write_text("a\n1\n")
+    for name in "_caf\udce9.csv", "caf\udce9.csv":  # the first is hidden, and so does no harm
+        assert read(tmp_path).rows == [["1"]]
+        (tmp_path / name).write_text("a\n2\n")
+    for source in tmp_path, tmp_path / "*.csv", tmp_path / name:
+        with pytest.raises(InputError, match=r"caf\\xe9.csv is not UTF-8.*rename it"):
+            read(source)

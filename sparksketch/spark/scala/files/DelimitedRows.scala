@@ -13,20 +13,22 @@ final class DelimitedRows(piece: Piece, conf: Configuration, tally: Tally) exten
   private val fewest = slots.lastIndexWhere(_ != -2) + 1
   private val keepsBlanks = piece.flag("keep_blank_rows")
   private val lines = new Lines(piece, conf, tally)
-  private val splitter = new Splitter(lines, delimiter, piece.flag("padded"), piece.flag("single_line"))
+  private val splitter = splitterOf(lines)
   private val cells = splitter.cells
   private var escapes = piece.text("escapes") // two, while the file has not shown which it uses
   private var quotesLineBreaks = piece.flag("quotes_line_breaks")
-  private var last = (0L, "") // the line and first cell of the last row
+  private val totals = new Totals
 
-  if (piece.start == 0) for (_ <- 0 until piece.fields.get("lines_above").intValue) lines.next()
+  if (piece.start == 0) skipHeader(lines)
+  // The tasks that share a file cannot agree on another escape, so they all keep the likelier one.
+  if (piece.start > 0 || piece.end < Long.MaxValue) escapes = escapes.take(1)
 
   override def fill(row: Array[Any]): Boolean = {
     var line = lines.next()
     while (line != null && !isRow(line, lines.number)) line = lines.next()
-    if (line != null) last = (lines.number, cells.head)
-    else if (piece.end == Long.MaxValue && slots.length > 1 && last._2.matches("(?i)\\s*(grand )?(totals?|sum)\\W*"))
-      tally.count("total", piece, last._1)
+    if (line != null) totals.add(line, lines.number)
+    else if (piece.end == Long.MaxValue && slots.length > 1)
+      for (number <- totals.found(cellsOf)) tally.count("total", piece, number)
     var n = if (line == null) 0 else slots.length.min(cells.length)
     while (n > 0) {
       n -= 1
@@ -42,7 +44,7 @@ final class DelimitedRows(piece: Piece, conf: Configuration, tally: Tally) exten
       tally.malformed(piece, number, s"$fault: ${excerpt(line)}", mend)
     case None if cells.forall(_.forall(char => char == ' ' || char == '\t' || char == 0x1a)) =>
       isBlankRow(line, number)
-    case None if !fits =>
+    case None if !fits(cells) =>
       val cause = s"the row has ${cells.length} fields, not $fewest: ${excerpt(line)}"
       if (2 * splitter.continued.count(fields(_) == fewest) > splitter.continued.length) {
         lines.putBack(splitter.continued) // they are rows, between two stray quotes
@@ -62,15 +64,52 @@ final class DelimitedRows(piece: Piece, conf: Configuration, tally: Tally) exten
     if (quotes == "off" || line.indexOf('"'.toInt) < 0) {
       splitter.plain(line)
       None
-    } else splitter.quoted(line, escapes.head).filterNot { _ =>
-      val mended = escapes.length > 1 && splitter.quoted(line, escapes.last).isEmpty
-      if (mended) escapes = escapes.tail
-      mended
+    } else {
+      val fault = splitter.quoted(line, escapes.head)
+      if (escapes.length == 1 || (fault.isEmpty && !splitter.dependsOnEscape)) fault
+      else {
+        if (fault.isEmpty) lines.putBack(splitter.continued)
+        escapes = settledEscape().toString
+        splitter.quoted(line, escapes.head)
+      }
     }
+
+  /**
+   * Reads the file again, up to the first row that only one of the two escapes can read.
+   *
+   * It is called at the first row that the two may read differently, so all rows get one reading.
+   */
+  private def settledEscape(): Char = {
+    val ahead = new Lines(piece, conf, new Tally("skip"))
+    val trial = splitterOf(ahead)
+    def reads(line: String, escape: Char): Boolean = trial.quoted(line, escape).isEmpty && {
+      ahead.putBack(trial.continued)
+      fits(trial.cells)
+    }
+    try {
+      skipHeader(ahead)
+      Iterator.continually(ahead.next()).takeWhile(_ != null).filter(_.indexOf('"'.toInt) >= 0).map { line =>
+        val able = escapes.filter(reads(line, _))
+        if (able.length == 2) trial.continued.foreach(_ => ahead.next())
+        able
+      }.find(_.length == 1).getOrElse(escapes).head
+    } finally ahead.close()
+  }
+
+  private def cellsOf(line: String): Iterable[String] = {
+    if (quotes == "off" || splitter.quoted(line, escapes.head).nonEmpty) splitter.plain(line)
+    cells
+  }
+
+  private def splitterOf(source: Lines): Splitter =
+    new Splitter(source, delimiter, piece.flag("padded"), piece.flag("single_line"))
+
+  private def skipHeader(source: Lines): Unit =
+    for (_ <- 0 until piece.fields.get("lines_above").intValue) source.next()
 
   private def isBlankRow(line: String, number: Long): Boolean =
     if (line.startsWith("\u001a") || (slots.length > 1 && line.forall(_ == '\r'))) false
-    else if (keepsBlanks && (fits || slots.length == 1)) {
+    else if (keepsBlanks && (fits(cells) || slots.length == 1)) {
       if (line.forall(_ == '\r')) tally.count("empty", piece, number)
       true
     } else {
@@ -78,10 +117,10 @@ final class DelimitedRows(piece: Piece, conf: Configuration, tally: Tally) exten
       false
     }
 
-  private def fits: Boolean = {
-    var (n, fine) = (0, cells.length >= fewest && cells.length <= slots.length)
-    while (fine && n < cells.length) {
-      fine = slots(n) != -2 || cells(n).isEmpty
+  private def fits(row: collection.IndexedSeq[String]): Boolean = {
+    var (n, fine) = (0, row.length >= fewest && row.length <= slots.length)
+    while (fine && n < row.length) {
+      fine = slots(n) != -2 || row(n).isEmpty
       n += 1
     }
     fine

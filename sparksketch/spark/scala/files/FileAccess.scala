@@ -57,16 +57,36 @@ final class FileAccess(spark: SparkSession, conf: Configuration) {
     }
   }
 
-  def parquetColumns(name: String): String =
-    Footers.parquetColumns(name, confFor(Seq(name)), spark.sessionState.conf)
+  /**
+   * For each Parquet or ORC file, its columns as `[name, name to read it by, type, annotations, too deep]`.
+   *
+   * The type is null if Spark cannot read the column, or if it is nested over `levels` deep.
+   */
+  def columns(format: String, files: String, levels: Int): String = {
+    val names = entries(files).map(_.get(0).textValue)
+    val (hadoop, answer) = (confFor(names), Json.mapper.createArrayNode())
+    for (name <- names) {
+      val stored = Opening.reading(name) {
+        if (format == "orc") Footers.orcColumns(name, hadoop, orcSchema(name))
+        else Footers.parquetColumns(name, hadoop, spark.sessionState.conf)
+      }
+      val ofFile = answer.addArray()
+      for (column <- stored) {
+        val tooDeep = column.dataType.exists(Footers.deeperThan(levels, _))
+        val entry = ofFile.addArray().add(column.name).add(column.readAs)
+        val annotations = entry.add(column.dataType.filter(_ => !tooDeep).fold(null: String)(_.json)).addArray()
+        column.annotations.foreach(text => annotations.add(text))
+        entry.add(tooDeep)
+      }
+    }
+    answer.toString
+  }
 
   def rows(format: String, name: String): Long = Footers.rows(format, name, confFor(Seq(name)))
 
-  def orcNames(name: String): String = Footers.orcNames(name, confFor(Seq(name)))
-
-  def orcSchema(name: String): String = Opening.reading(name) {
+  private def orcSchema(name: String): StructType = {
     val file = new FileStatus(0, false, 0, 0, 0, new Path(name))
-    new OrcFileFormat().inferSchema(spark, options(Seq(name)), Seq(file)).fold(new StructType)(identity).json
+    new OrcFileFormat().inferSchema(spark, options(Seq(name)), Seq(file)).getOrElse(new StructType)
   }
 
   /** Spark's own scan of Parquet or ORC files: `schema`'s columns, and then `folders` more. */

@@ -13,7 +13,7 @@ import org.apache.parquet.hadoop.util.HadoopInputFile
 import org.apache.parquet.schema.{MessageType, PrimitiveType, Type}
 import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter
 import org.apache.spark.sql.internal.SQLConf
-import org.apache.spark.sql.types.{DataType, StructType}
+import org.apache.spark.sql.types.{ArrayType, DataType, MapType, StructType}
 
 /** The schemas in Parquet and ORC files, a column at a time, where Spark takes all or nothing. */
 object Footers {
@@ -31,26 +31,41 @@ object Footers {
   }
 
   /**
-   * A Parquet file's columns: each one's name, its Spark type or null, and its leaves' annotations.
+   * A column of a file. `readAs` is its name in Spark's schema, and it has no type if Spark cannot read it.
    *
-   * Annotations are given only for a column that Spark refuses. Its type is then that of the bare
-   * numbers and bytes, which files/columnar.py converts.
+   * Its leaves' annotations are given only for a Parquet column that Spark refuses. Its type is then that
+   * of the bare numbers and bytes, which files/columnar.py converts.
    */
-  def parquetColumns(name: String, conf: Configuration, sql: SQLConf): String = {
-    val about = Opening.reading(name)(footer(new Path(name), conf))
+  final case class Stored(name: String, readAs: String, dataType: Option[DataType], annotations: Seq[String])
+
+  def parquetColumns(name: String, conf: Configuration, sql: SQLConf): Seq[Stored] = {
+    val about = footer(new Path(name), conf)
     val written = Try(DataType.fromJson(about.getKeyValueMetaData.get(SparkSchema)).asInstanceOf[StructType])
     val converter = new ParquetToSparkSchemaConverter(sql)
     def typeOf(field: Type) = Try(converter.convert(new MessageType("row", field)).head.dataType)
 
-    val columns = Json.mapper.createArrayNode()
-    for (field <- children(about.getSchema)) {
+    children(about.getSchema).map { field =>
       val direct = written.map(_(field.getName).dataType).orElse(typeOf(field))
-      val column = columns.addArray().add(field.getName)
-      column.add(direct.orElse(typeOf(bare(field))).map(_.json).getOrElse(null: String))
-      val annotations = column.addArray()
-      if (direct.isFailure) leaves(field).foreach(leaf => annotations.add(annotation(leaf)))
+      val annotations = if (direct.isFailure) leaves(field).map(annotation) else Nil
+      Stored(field.getName, field.getName, direct.orElse(typeOf(bare(field))).toOption, annotations)
     }
-    columns.toString
+  }
+
+  /** `schema` is the one that Spark infers, which has no fields if the file has no rows. */
+  def orcColumns(name: String, conf: Configuration, schema: StructType): Seq[Stored] =
+    orc(new Path(name), conf)(orcNames).zip(schema).map { case (own, field) =>
+      Stored(if (own.startsWith("`")) field.name else own, field.name, Some(field.dataType), Nil)
+    }
+
+  /** Whether arrays, structs and maps lie more than `levels` deep inside one another. */
+  def deeperThan(levels: Int, dataType: DataType): Boolean = {
+    def within(parts: Seq[DataType]) = levels == 0 || parts.exists(deeperThan(levels - 1, _))
+    dataType match {
+      case struct: StructType => within(struct.map(_.dataType))
+      case array: ArrayType => within(Seq(array.elementType))
+      case map: MapType => within(Seq(map.keyType, map.valueType))
+      case _ => false
+    }
   }
 
   def rows(format: String, name: String, conf: Configuration): Long =
@@ -61,12 +76,9 @@ object Footers {
     }
 
   /** An ORC file's columns' names. Its schema has them cut short at a backtick. */
-  def orcNames(name: String, conf: Configuration): String = orc(new Path(name), conf)(orcNames)
-
-  private def orcNames(reader: Reader): String = {
-    val (root, names) = (reader.getFileTail.getFooter.getTypes(0), Json.mapper.createArrayNode())
-    for (n <- 0 until root.getFieldNamesCount) names.add(root.getFieldNames(n))
-    names.toString
+  private def orcNames(reader: Reader): Seq[String] = {
+    val root = reader.getFileTail.getFooter.getTypes(0)
+    (0 until root.getFieldNamesCount).map(n => root.getFieldNames(n))
   }
 
   private def orc[T](path: Path, conf: Configuration)(read: Reader => T): T = {

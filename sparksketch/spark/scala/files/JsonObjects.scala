@@ -14,10 +14,14 @@ object JsonValue {
   final class Items(val values: mutable.ArrayBuffer[Any])
   final class Fields(val values: mutable.LinkedHashMap[String, Any])
 
+  /** Past this nesting, Jackson stops parsing. */
+  val MostLevels = 1000
+
   val factory: JsonFactory = new JsonFactoryBuilder()
     .enable(JsonReadFeature.ALLOW_NON_NUMERIC_NUMBERS, JsonReadFeature.ALLOW_SINGLE_QUOTES)
     .disable(JsonFactory.Feature.INTERN_FIELD_NAMES)
-    .streamReadConstraints(StreamReadConstraints.builder().maxStringLength(Int.MaxValue).build())
+    .streamReadConstraints(StreamReadConstraints.builder()
+      .maxStringLength(Int.MaxValue).maxNestingDepth(MostLevels).build())
     .build()
 
   /** A string as it is, and anything else as JSON. */
@@ -29,6 +33,17 @@ object JsonValue {
       write(value, out)
       out.close()
       written.toString
+  }
+
+  /** UTF-8 cannot hold half of a surrogate pair, so each half becomes the text of its JSON escape. */
+  def withoutHalves(string: String): String = {
+    var at = 0
+    while (at < string.length && !Character.isSurrogate(string.charAt(at))) at += 1
+    if (at == string.length) string
+    else string.codePoints.toArray.map { point =>
+      if (Character.getType(point) == Character.SURROGATE) "\\" + "u" + point.toHexString
+      else Character.toString(point)
+    }.mkString
   }
 
   private def write(value: Any, out: JsonGenerator): Unit = value match {
@@ -64,6 +79,7 @@ final class JsonObjects(piece: Piece, conf: Configuration, tally: Tally, wanted:
   private var parser = if (lines.isEmpty) factory.createParser(new Decoded(piece, conf, tally)) else null
   private var line = ""
   private var repeated: Option[String] = None
+  private var halves = false // whether the row holds half of a surrogate pair
 
   /** Null after the last. */
   @annotation.tailrec
@@ -86,8 +102,10 @@ final class JsonObjects(piece: Piece, conf: Configuration, tally: Tally, wanted:
     case _ =>
       val number = lineNumber
       repeated = None
+      halves = false
       value(null) match {
         case row: Fields =>
+          if (halves) tally.count("surrogate", piece, number)
           val cause = repeated.map(key => s"an object has the key '$key' twice")
           if (cause.forall(tally.malformed(piece, number, _))) row else null
         case other => unreadable(number, s"a row is not a JSON object: ${text(other).take(80)}")
@@ -96,10 +114,13 @@ final class JsonObjects(piece: Piece, conf: Configuration, tally: Tally, wanted:
 
   private def broken(error: JsonProcessingException): Fields = {
     val why = error.getOriginalMessage.replaceFirst("(?s)(: | \\(start| in | within).*", "")
-    if (lines.isEmpty) throw new Refusal(
-      s"${piece.place(parser.currentLocation.getLineNr.toLong)}: the JSON is broken ($why); mend it")
+    val tooDeep = Some(s"the JSON is nested more than $MostLevels levels deep, which is the parser's limit")
+      .filter(_ => parser.getParsingContext.getNestingDepth >= MostLevels)
+    if (lines.isEmpty) throw new Refusal(s"${piece.place(parser.currentLocation.getLineNr.toLong)}: " +
+      tooDeep.getOrElse(s"the JSON is broken ($why); mend it"))
     endParser()
-    unreadable(lineNumber, s"the line is not a JSON object ($why): ${line.stripSuffix("\r").take(80)}")
+    val excerpt = line.stripSuffix("\r").take(80)
+    unreadable(lineNumber, tooDeep.getOrElse(s"the line is not a JSON object ($why): $excerpt"))
   }
 
   private def unreadable(number: Long, cause: String): Fields =
@@ -111,7 +132,7 @@ final class JsonObjects(piece: Piece, conf: Configuration, tally: Tally, wanted:
     case JsonToken.START_OBJECT =>
       val fields = mutable.LinkedHashMap.empty[String, Any]
       while (parser.nextToken() == JsonToken.FIELD_NAME) {
-        val key = parser.currentName
+        val key = encodable(parser.currentName, column)
         val within = if (column == null) key else column
         parser.nextToken()
         if (fields.put(key, value(within)).nonEmpty && wanted(within)) repeated = Some(key)
@@ -121,10 +142,16 @@ final class JsonObjects(piece: Piece, conf: Configuration, tally: Tally, wanted:
       val items = new mutable.ArrayBuffer[Any]
       while (parser.nextToken() != JsonToken.END_ARRAY) items += value(column)
       new Items(items)
-    case JsonToken.VALUE_STRING => parser.getText
+    case JsonToken.VALUE_STRING => encodable(parser.getText, column)
     case JsonToken.VALUE_NULL => null
     case token if token.isBoolean => parser.getBooleanValue
     case token => new Numeral(parser.getText, token == JsonToken.VALUE_NUMBER_INT)
+  }
+
+  private def encodable(string: String, column: String): String = {
+    val mended = withoutHalves(string)
+    if (mended.length != string.length && wanted(if (column == null) mended else column)) halves = true
+    mended
   }
 
   private def endParser(): Unit = if (parser != null) {

@@ -12,8 +12,9 @@ import JsonValue.{Fields, Items, Numeral}
  * What has been seen at one place in JSON rows, and a type that keeps those values apart.
  *
  * An object with more than `mostKeys` keys between its rows is a map in disguise, and stays text.
+ * It follows arrays and objects down through `levels` levels, and only marks any that lie deeper.
  */
-final class JsonShape(mostKeys: Int = 1000) extends Serializable {
+final class JsonShape(levels: Int, mostKeys: Int = 1000) extends Serializable {
   import JsonShape._
 
   private var seen = 0
@@ -25,6 +26,7 @@ final class JsonShape(mostKeys: Int = 1000) extends Serializable {
     case _: String => seen |= Text
     case _: Boolean => seen |= Truth
     case number: Numeral => addNumber(number)
+    case _: Items | _: Fields if levels == 0 => seen |= TooDeep
     case items: Items => items.values.foreach(elements.add); seen |= List
     case row: Fields => addFields(row.values.iterator)(_.add(_))
     case _ =>
@@ -45,8 +47,14 @@ final class JsonShape(mostKeys: Int = 1000) extends Serializable {
   /** Whether values of several kinds share a place, here or below. */
   def mixed: Boolean = kinds > 1 || (element ++ fields.values).exists(_.mixed)
 
+  def tooDeep: Boolean = has(TooDeep) || (element ++ fields.values).exists(_.tooDeep)
+
+  def crowded: Boolean = has(Crowded)
+
+  /** A place that holds only nulls has the NULL type, which merges with any other. */
   def dataType: DataType =
-    if (kinds != 1 || has(Text)) StringType
+    if (seen == 0) NullType
+    else if (kinds != 1 || has(Text)) StringType
     else if (has(Truth)) BooleanType
     else if (has(List)) ArrayType(elements.dataType)
     else if (has(Record) && fields.isEmpty) StringType
@@ -61,13 +69,14 @@ final class JsonShape(mostKeys: Int = 1000) extends Serializable {
   private def kinds: Int = Integer.bitCount(seen & (Text | Truth | Number | List | Record))
 
   private def elements: JsonShape = {
-    if (element.isEmpty) element = Some(new JsonShape)
+    if (element.isEmpty) element = Some(new JsonShape(levels - 1))
     element.get
   }
 
   private def addFields[T](parts: Iterator[(String, T)])(put: (JsonShape, T) => Unit): Unit = {
     seen |= Record
-    if (!has(Crowded)) for ((name, part) <- parts) put(fields.getOrElseUpdate(name, new JsonShape), part)
+    if (!has(Crowded)) for ((name, part) <- parts)
+      put(fields.getOrElseUpdate(name, new JsonShape(levels - 1)), part)
     if (fields.size > mostKeys) seen |= Crowded
     if (has(Crowded)) fields.clear()
   }
@@ -102,6 +111,7 @@ object JsonShape {
   private val BeyondDouble = 128
   private val NotDecimal = 256
   private val Crowded = 512
+  private val TooDeep = 1024
 
   /** None for NaN, the infinities, and exponents that no decimal has. */
   private def decimal(text: String): Option[Exact] =

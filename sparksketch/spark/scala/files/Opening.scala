@@ -64,6 +64,7 @@ object Opening {
   def reading[T](name: String)(read: => T): T =
     try read
     catch {
+      case _: StackOverflowError => throw new Refusal(s"cannot read ${shown(name)}: its columns are nested too deep")
       case error: Exception if !error.isInstanceOf[Refusal] =>
         val causes = Iterator.iterate[Throwable](error)(_.getCause).takeWhile(_ != null).toList
         val cut = causes.exists { cause =>

@@ -14,6 +14,9 @@ final class Splitter(lines: Lines, delimiter: Char, padded: Boolean, singleLine:
   /** The lines after its first that the record took. */
   val continued = new ArrayBuffer[String]
 
+  /** Whether the record holds an escape of either kind, so that the other kind reads it differently. */
+  var dependsOnEscape = false
+
   /** Quotes are ordinary characters. */
   def plain(line: String): Unit = {
     begin(line)
@@ -38,6 +41,7 @@ final class Splitter(lines: Lines, delimiter: Char, padded: Boolean, singleLine:
   private def begin(line: String): Unit = {
     cells.clear()
     continued.clear()
+    dependsOnEscape = false
     text = line
     at = 0
   }
@@ -68,7 +72,10 @@ final class Splitter(lines: Lines, delimiter: Char, padded: Boolean, singleLine:
       } else {
         val char = text.charAt(at)
         at += 1
-        if (char == escape && at < text.length && (text.charAt(at) == '"' || text.charAt(at) == escape)) {
+        val mayEscape = (char == escape || char == '\\') && at < text.length &&
+          (text.charAt(at) == '"' || text.charAt(at) == char)
+        dependsOnEscape ||= mayEscape
+        if (mayEscape && char == escape) {
           value.append(text.charAt(at))
           at += 1
         } else if (char == '"') open = false

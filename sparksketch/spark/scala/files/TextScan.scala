@@ -18,25 +18,29 @@ final class TextScan(context: SparkContext, hadoop: Configuration, plan: String,
   /** Each task's `Tally`, once for every time that it ran to its end. */
   def tallies(): String = reports.value.toString
 
-  /** The columns of JSON files, and their number of rows. It reads them all. */
-  def jsonColumns(): String = {
+  /**
+   * The columns of JSON files, and their number of rows. It reads them all.
+   *
+   * A column that is nested over `levels` deep has no type. Past `mostKeys` columns, none is listed.
+   */
+  def jsonColumns(levels: Int, mostKeys: Int): String = {
     val (conf, badRows) = (this.conf, this.badRows)
     val (shape, rows) = pieces.map { task =>
-      val shape = new JsonShape(Int.MaxValue)
+      val shape = new JsonShape(levels + 1, mostKeys)
       var rows = 0L
       for (piece <- TextScan.parse(task)) {
         val objects = new JsonObjects(piece, conf.value.value, new Tally(badRows), _ => false)
-        try for (row <- Iterator.continually(objects.next()).takeWhile(_ != null)) {
+        try for (row <- Iterator.continually(objects.next()).takeWhile(_ != null && !shape.crowded)) {
           shape.add(row)
           rows += 1
         } finally objects.close()
       }
       (shape, rows)
     }.reduce((a, b) => (a._1.merge(b._1), a._2 + b._2))
-    val answer = Json.mapper.createObjectNode().put("rows", rows)
+    val answer = Json.mapper.createObjectNode().put("rows", rows).put("crowded", shape.crowded)
     val columns = answer.putArray("columns")
     for ((name, column) <- shape.columns)
-      columns.addArray().add(name).add(Json.parse(column.dataType.json)).add(column.mixed)
+      columns.addArray().add(name).add(if (column.tooDeep) null else column.dataType.json).add(column.mixed)
     answer.toString
   }
 
