@@ -15,11 +15,14 @@ from sparksketch.cli.sources import open_source
 from sparksketch.errors import InputError
 from sparksketch.tables import Rollup, RollupChange
 from sparksketch.tables.display import counted, printable
-from sparksketch.tables.rollups.agreement import not_a_zone
 from sparksketch.tables.rollups.periods import BY
+from sparksketch.tables.rollups.zones import not_a_zone
 
 _PERIOD = "FIRST[..LAST]"
 _ZONE = "spark.sql.session.timeZone"
+#: The flags of `update` that are arguments of `Rollup.update`.
+_PASSED_ON = ["day_column", "day", "day_format", "time_zone"]
+_PASSED_ON += ["item", "dimensions", "append", "bad_rows"]
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -108,12 +111,13 @@ def update(store: Rollup, flags: argparse.Namespace) -> None:
         open_source(flags.session, flags.input, flags, wanted) as source,
     ):
         source.check_apart(flags.store)
-        names = "day_column", "day", "item", "dimensions", "append", "day_format", "bad_rows"
-        change = store.update(source.frame, flags.key, **{n: getattr(flags, n) for n in names})
+        change = store.update(source.frame, flags.key, **{n: getattr(flags, n) for n in _PASSED_ON})
     if change.days:
         _report("stored" if flags.append is None else "added to", change, flags.store)
     elif flags.append is None:
-        raise InputError(f"{flags.input} has no rows, so nothing was stored")
+        skipping = flags.day_column and flags.bad_rows != "fail"
+        rows = f"rows with a day in {flags.day_column}" if skipping else "rows"
+        raise InputError(f"{flags.input} has no {rows}, so nothing was stored")
     else:
         print(f"nothing to add to {printable(flags.store)}")
 

@@ -1,7 +1,12 @@
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from pyspark.sql import functions as F
+
+from sparksketch import ParameterError
+from sparksketch.tables import Rollup
 
 UPDATE = ("--key", "user", "--item", "page", "--day-column", "at")
 
@@ -63,6 +68,42 @@ def test_rows_without_a_day_are_never_dropped_in_silence(command, answer, refusa
     assert [row["first"] for row in answer("rollup", "uniques", tmp_path / "store")] == [
         "2025-01-07"
     ]
+
+
+@pytest.mark.slow
+def test_days_that_are_misread_are_explained(command, refusal, tmp_path):
+    def update(day, *flags):
+        (tmp_path / "in.csv").write_text(f"at,user,page\n{day},a,x\n")
+        return "rollup", "update", tmp_path / "store", tmp_path / "in.csv", *UPDATE, *flags
+
+    assert "zone BST, which is ambiguous" in refusal(*update("2025-07-01 03:30:00 BST"))
+    pattern = "--day-format", "%d/%m/%Y %H:%M %Z"
+    assert "zone IST, which is ambiguous" in refusal(*update("01/07/2025 03:30 IST", *pattern))
+    assert "has no rows with a day in at" in refusal(*update("soon", "--bad-rows", "skip"))
+    notes = command(*update(20250131, "--day-format", "epoch")).err
+    assert "look like dates" in notes and "pass --day-format yyyyMMdd," in notes
+
+
+def test_arguments_of_the_wrong_type_are_told_what_they_take(spark, tmp_path):
+    store, rows = Rollup(spark, tmp_path / "store"), spark.sql("SELECT 1 a, 2 b")
+    for wrong, message in (
+        ({"key": ["a", "b"]}, "key takes the name of one column.*F.struct"),
+        ({"key": None}, "key takes the name of one column"),
+        ({"item": F.col("a")}, "item takes the name of one column"),
+        ({"day": None, "day_column": F.col("a")}, "day_column takes the name of one column"),
+        ({"dimensions": [F.col("b")]}, "dimensions takes names of columns"),
+        ({"dimensions": F.col("b")}, "dimensions takes names of columns"),
+        ({"day_format": 8}, "day_format takes a pattern"),
+        ({"df": pd.DataFrame({"a": [1]})}, "takes a Spark DataFrame, not pandas"),
+        ({"day": "0025-01-31"}, "days from the year 1000 on, not 0025-01-31"),
+    ):
+        with pytest.raises(ParameterError, match=message):
+            store.update(**{"df": rows, "key": "a", "day": "2025-01-31"} | wrong)
+    with pytest.raises(ParameterError, match="group_by takes names of columns"):
+        store.uniques(group_by=3)
+    with pytest.raises(ParameterError, match="restore takes a run's name"):
+        store.restore(1)
+    assert not (tmp_path / "store").exists()
 
 
 def test_a_released_store_still_opens_and_takes_new_days(command, answer, visits, tmp_path):

@@ -1,6 +1,5 @@
-"""Late rows are added once: however often a batch is sent, and wherever a run is killed."""
+"""Late rows are added once, however often a batch is sent."""
 
-import itertools
 import shutil
 
 import pytest
@@ -10,7 +9,7 @@ from sparksketch.files import lock
 from sparksketch.files.storage import Storage
 from sparksketch.tables import Rollup
 from tests.samples import GOLDEN
-from tests.tables.test_rollup_store import Killed, killed_at, visits
+from tests.tables.test_rollup_store import visits
 
 
 def add(store, spark, batch, *users, first=0):
@@ -41,27 +40,6 @@ def test_a_batch_is_not_added_again_to_a_day_that_was_replaced_since(spark, tmp_
     assert counts(store) == [(5, 5)]
     with pytest.raises(ParameterError, match="append takes the id of a batch"):
         add(store, spark, True, 1)
-
-
-@pytest.mark.slow
-def test_a_run_killed_at_any_step_is_finished_by_repeating_it(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(lock, "LEASE", 0.3)
-    add(Rollup(spark, tmp_path / "start"), spark, None, 3, 3)
-    for step in itertools.count():
-        store = Rollup(spark, shutil.copytree(tmp_path / "start", tmp_path / str(step)))
-        try:
-            with killed_at(step):
-                add(store, spark, "late", 1, 1, first=3)
-            break
-        except Killed:
-            assert set(counts(store)) <= {(3, 3), (4, 4)} and len(store.days()) == 2
-        add(store, spark, "other", 1, first=9)
-        add(store, spark, "late", 1, 1, first=3)
-        assert (
-            counts(store) == [(5, 5), (4, 4)]
-            and spark.read.parquet(str(tmp_path / str(step))).count() == 2
-        )
-    assert step >= 8
 
 
 @pytest.mark.slow

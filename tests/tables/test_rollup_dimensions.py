@@ -136,9 +136,13 @@ def test_a_store_keeps_to_its_dimensions_in_any_order_and_width(spark, tmp_path)
         (
             rows,
             [],
-            r"dimensions are 'country' \(string\), 'SHOP' \(bigint\) and this run's are none",
+            "dimensions are 'country', 'SHOP' and this run's are none",
         ),
-        (rows.withColumn("shop", F.lit("2")), ["country", "shop"], r"'shop' \(string\), so"),
+        (
+            rows.withColumn("shop", F.lit("2")),
+            ["country", "shop"],
+            "bigint in the store and string",
+        ),
         (rows.withColumn("shop", F.array("shop")), ["country", "shop"], "of type array<tinyint>"),
     ):
         with pytest.raises(InputError, match=message):
@@ -176,6 +180,21 @@ def test_a_zone_is_an_argument_and_leaves_the_session_alone(spark, tmp_path):
         store.update(rows, "user", time_zone="Mars", **arguments)
     with pytest.raises(InputError, match="is not a day; give its day_format"):
         store.update(rows, "user", day_column="at", time_zone="+05:30")
+
+
+def test_30_days_end_on_every_day_even_one_without_rows():
+    def january(*days):
+        return [dt.date(2025, 1, day) for day in days]
+
+    def sizes(stored, days):
+        windows = cut(stored, "30d", days and as_period(days))
+        return {last: len(members) for (_, last), members in windows.items()}
+
+    expected = dict(zip(january(6, 7, 8, 9), [1, 1, 1, 2], strict=True))
+    assert sizes(january(6, 9), "2025-01-06..2025-01-09") == expected == sizes(january(6, 9), None)
+    assert sizes(january(6, 9), "2025-01-08") == {dt.date(2025, 1, 8): 1}
+    assert max(sizes(january(6, 9), "0001-01-01..9999-12-31")) == dt.date(2025, 2, 7)
+    assert sizes([dt.date.max], None) == {dt.date.max: 1}
 
 
 def test_periods():

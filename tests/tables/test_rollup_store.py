@@ -1,18 +1,15 @@
-"""No update loses a day: not by shrinking it, by being killed, or by meeting another."""
+"""No update loses a day: not by shrinking it, nor by meeting another. Kills have their own file."""
 
-import contextlib
 import datetime as dt
-import itertools
 import os
 import shlex
-import shutil
 
 import pytest
 
 from sparksketch import SketchError
 from sparksketch.files import lock
-from sparksketch.files.storage import Storage
 from sparksketch.tables import Rollup
+from tests.spark.helpers import settings
 
 
 def visits(spark, *users):
@@ -71,6 +68,24 @@ def test_a_store_keeps_to_one_time_zone(command, refusal, spark, path, store):
     assert uniques(store) == [1]
 
 
+def test_a_zone_is_not_named_by_an_ambiguous_abbreviation(refusal, spark, path, store):
+    spark.range(1).createOrReplaceTempView("one")
+    for zone in "BST", "EDT":
+        flags = "--key", "id", "--day", "2025-07-01", "--time-zone", zone
+        assert f"{zone} is an abbreviation, which is ambiguous" in refusal(
+            "rollup", "update", path, "one", *flags
+        )
+        with pytest.raises(SketchError, match="which is ambiguous"):
+            store.update(spark.table("one"), "id", day="2025-07-01", time_zone=zone)
+
+
+@pytest.mark.slow
+def test_a_store_whose_zone_is_an_abbreviation_goes_on_taking_it(spark, store):
+    with settings(spark, {"spark.sql.session.timeZone": "IST"}):
+        store.update(spark.range(1), "id", day="2025-07-01")
+    assert store.update(spark.range(1), "id", day="2025-07-02", time_zone="IST").days
+
+
 @pytest.mark.parametrize(
     ("rival", "key", "message", "expected"),
     [
@@ -94,50 +109,6 @@ def test_an_update_that_another_overtakes(store, put, monkeypatch, rival, key, m
     else:
         put(1, 2)
     assert uniques(store) == expected
-
-
-class Killed(BaseException):
-    pass
-
-
-@contextlib.contextmanager
-def killed_at(step):
-    """Lets so many changes to the files through. The dead clean nothing up."""
-    steps = itertools.count()
-
-    def dying(real):
-        def change(self, *arguments):
-            if "/_lock/" not in arguments[0] and next(steps) >= step:
-                raise Killed
-            real(self, *arguments)
-
-        return change
-
-    with pytest.MonkeyPatch.context() as patched:
-        for name in "move", "copy", "delete", "touch", "write":
-            patched.setattr(Storage, name, dying(getattr(Storage, name)))
-        patched.setattr(lock.Lock, "_remove", lambda *_: None)
-        yield
-
-
-@pytest.mark.slow
-def test_a_run_killed_at_any_step_leaves_every_day_whole(spark, path, store, put, monkeypatch):
-    monkeypatch.setattr(lock, "LEASE", 0.3)
-    put(3, 3)
-    start, seen = shutil.copytree(path, f"{path} at first"), set()
-    for step in itertools.count():
-        shutil.rmtree(path)
-        shutil.copytree(start, path)
-        try:
-            with killed_at(step):
-                put(1, 1)
-            break
-        except Killed:
-            seen.add(found := tuple(uniques(store)))
-        if 1 in found:
-            store.restore(None)
-            assert uniques(store) == [3, 3] and spark.read.parquet(path).count() == 2
-    assert seen == {(3, 3), (1, 3), (1, 1)}
 
 
 def test_staging_is_cleared_by_its_name_and_files_and_never_by_its_folders_time(

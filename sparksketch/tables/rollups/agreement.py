@@ -1,116 +1,138 @@
-"""The settings of an update, and whether they agree with those of a store's days."""
+"""Combines the settings of days, and refuses days that would not add up.
 
+`merge_types` decides which types merge. Nothing here uses Spark; zones.py compares time zones.
+"""
+
+import functools
 import json
 import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from pyspark.sql import Column
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
-
 from sparksketch.errors import InputError
-from sparksketch.files.wording import option
 from sparksketch.tables.rollups.layout import Settings
+from sparksketch.values.merging_types import merge_types
+from sparksketch.values.value_types import NULL, ValueType, value_type
 
-_HOURS = 70 * 8766  # from 1970, over which two names of a zone must agree
+ROLES = "key", "item"
+_NUMBER = re.compile(
+    r"(?P<whole>(tiny|small|big)?int)|float|double|decimal\(\d+,(?P<scale>-?\d+)\)"
+)
+
+
+class TypeConflict(InputError):
+    """Two days give a column types that do not merge. That is harmless if one has only NULLs."""
 
 
 def settings_of(
-    fields: dict[str, T.StructField], dimensions: dict[str, T.DataType], zone: str
+    key: tuple[str, Any], item: tuple[str, Any], dimensions: Mapping[str, Any], zone: str
 ) -> Settings:
-    """`fields` are the key and the item."""
-    key, item = fields["key"], fields["item"]
+    """Makes an update's settings from the names and types of its columns."""
     types = json.dumps({name: kind.jsonValue() for name, kind in dimensions.items()})
-    return Settings(
-        *(2 if dimensions else 1, key.name, _kind(key.dataType), item.name, _kind(item.dataType)),
-        zone,
-        types if dimensions else None,
+    layout, named = (2, types) if dimensions else (1, None)
+    settings = Settings(layout, key[0], "", item[0], "", zone, named)
+    return _typed(_typed(settings, "key", value_type(key[1])), "item", value_type(item[1]))
+
+
+def without_types(
+    settings: Settings, roles: Iterable[str], dimensions: Collection[str]
+) -> Settings:
+    """Gives these columns the NULL type, which has no say, since they have no other value."""
+    for role in roles:
+        settings = _typed(settings, role, NULL)
+    types = {n: str(NULL) if n in dimensions else t for n, t in _dimensions(settings).items()}
+    return settings._replace(dimension_types=json.dumps(types) if types else None)
+
+
+def check_names(store: Settings, run: Settings) -> None:
+    """Refuses a run that names other columns than the store does."""
+    for (name, theirs), ours in zip(_names(store).items(), _names(run).values(), strict=True):
+        if theirs.lower() != ours.lower():
+            raise InputError(
+                f"the store's {name} {theirs} and this run's {name.split()[-1]} {ours}, "
+                "so their days would not add up; use another store"
+            )
+
+
+def combined(settings: Iterable[Settings]) -> Settings:
+    """Returns the settings of several days together. Names are spelled as in the last of them."""
+    return functools.reduce(_both, settings)
+
+
+def _both(store: Settings, run: Settings) -> Settings:
+    check_names(store, run)
+    both = run._replace(time_zone=run.time_zone or store.time_zone)
+    for role in ROLES:
+        both = _with_role(both, store, role)
+    theirs = {name.lower(): kind for name, kind in _dimensions(store).items()}
+    types = {}
+    for name, ours in _dimensions(run).items():
+        # Dimensions are stored as values, not as hashes, so a query converts them to one type.
+        merged = _merged(f"dimension {name!r}", theirs[name.lower()], ours, convert=True)
+        types[name] = "long" if merged.name == "bigint" else merged.name
+    return both._replace(dimension_types=json.dumps(types) if types else None)
+
+
+def _with_role(run: Settings, store: Settings, role: str) -> Settings:
+    """Returns the run's settings, with the key's or the item's type merged with the store's."""
+    column = f"{role} {getattr(run, f'{role}_column')!r}"
+    theirs, ours = _full_type(store, role), _full_type(run, role)
+    if theirs and ours:
+        return _typed(run, role, _merged(column, theirs, ours))
+    # An earlier release recorded only the kind. If that fits, the type that is known is taken.
+    their_kind, our_kind = (getattr(each, f"{role}_kind") for each in (store, run))
+    if their_kind.lower() != our_kind.lower() and str(NULL) not in (their_kind, our_kind):
+        raise _conflict(column, theirs or their_kind, ours or our_kind, "")
+    if our_kind != str(NULL) and (not theirs or their_kind == str(NULL)):
+        return run
+    names = f"{role}_kind", f"{role}_full_type", *["item_type"] * (role == "item")
+    return run._replace(**{name: getattr(store, name) for name in names})
+
+
+def _full_type(settings: Settings, role: str) -> str | None:
+    """Earlier releases wrote the whole type as the kind if it had a collation."""
+    kind = getattr(settings, f"{role}_kind")
+    return getattr(settings, f"{role}_full_type") or (kind if " collate " in kind else None)
+
+
+def _merged(column: str, theirs: str, ours: str, convert: bool = False) -> ValueType:
+    merge = merge_types(theirs, ours, convert=convert)
+    if merge.type is None:
+        raise _conflict(column, value_type(theirs), value_type(ours), f", since {merge.refusal}")
+    return merge.type
+
+
+def _conflict(column: str, theirs: object, ours: object, why: str) -> TypeConflict:
+    return TypeConflict(
+        f"the {column} is of type {theirs} in the store and {ours} in this run, so their days would "
+        f"not add up{why}; convert the column, or use another store"
     )
 
 
-def dimension_type(name: str, kind: T.DataType) -> T.DataType:
-    """As it is stored. The widest of its sort, so that it is the same on every day."""
-    if isinstance(kind, T.StringType | T.CharType | T.VarcharType | T.NullType):
-        return T.StringType()
-    if isinstance(kind, T.IntegralType | T.FloatType | T.DoubleType):
-        return T.LongType() if isinstance(kind, T.IntegralType) else T.DoubleType()
-    if isinstance(kind, T.DecimalType):
-        return T.DecimalType(38, kind.scale)
-    if isinstance(kind, T.BooleanType | T.DateType):
-        return kind
-    raise InputError(
-        f"the dimension {name!r} is of type {kind.simpleString()}; "
-        "a dimension is text, a number, a boolean or a date"
-    )
+def _typed(settings: Settings, role: str, kind: ValueType) -> Settings:
+    outline = "number" if _NUMBER.fullmatch(kind.name) else kind.name.removesuffix("_ntz")
+    changes: dict[str, Any] = {f"{role}_kind": outline, f"{role}_full_type": str(kind)}
+    if role == "item":
+        changes["item_type"] = _answer_type(kind)
+    return settings._replace(**changes)
 
 
-def item_type(kind: T.DataType) -> str:
-    """What `top` gives the items as."""
-    if isinstance(kind, T.NumericType):
-        kind = dimension_type("", kind)
-    name = kind.simpleString()
-    return name if re.fullmatch(r"(?!void)[\w<>:,()]+", name) else "string"
+def _answer_type(kind: ValueType) -> str:
+    """The type in which `top` gives items of this type."""
+    if number := _NUMBER.fullmatch(kind.name):
+        fraction = f"decimal(38,{number['scale']})" if number["scale"] else "double"
+        return "bigint" if number["whole"] else fraction
+    return str(kind) if re.fullmatch(r"(?!void)[\w<>:,()]+", str(kind)) else "string"
 
 
-def check_zone(spark: Any, zone: str) -> None:
-    try:
-        spark.range(0, 1, 1, 1).select(F.unix_seconds(_hour_in(zone))).collect()
-    except Exception:
-        raise not_a_zone(zone) from None
+def _dimensions(settings: Settings) -> dict[str, str]:
+    return json.loads(settings.dimension_types or "{}")
 
 
-def not_a_zone(zone: str | None) -> InputError:
-    return InputError(f"{option('time_zone', zone)} is not a zone such as Europe/Paris or +05:30")
-
-
-class Agreement:
-    """Holds a store's days to this run's settings."""
-
-    def __init__(self, spark: Any, settings: Settings) -> None:
-        self._spark, self._ours = spark, settings
-        #: Those of the days that it has passed.
-        self.zones: set[str | None] = set()
-
-    def check(self, stored: list[Settings]) -> None:
-        for theirs in stored:
-            for (name, found), ours in zip(
-                _facts(theirs).items(), _facts(self._ours).values(), strict=True
-            ):
-                if found.lower() != ours.lower():
-                    raise InputError(
-                        f"the store's {name} {found} and this run's {name.split()[-1]} {ours}, "
-                        "so their days would not add up; use another store"
-                    )
-            zone, ours = theirs.time_zone, str(self._ours.time_zone)
-            if zone is not None and zone not in (ours, *self.zones) and self._differ(zone, ours):
-                raise InputError(
-                    f"the store's time zone is {zone} and this run's is {ours}, so a row could "
-                    f"fall in two days; pass {option('time_zone', zone)}, or use another store"
-                )
-            self.zones.add(zone)
-
-    def _differ(self, *zones: str) -> bool:
-        """UTC, Etc/UTC and +00:00 are one zone."""
-        a, b = map(_hour_in, zones)
-        return not self._spark.range(0, _HOURS, 1, 1).where(a != b).isEmpty()
-
-
-def _hour_in(zone: str) -> Column:
-    """The time there, `id` hours after 1970 began."""
-    return F.from_utc_timestamp(F.timestamp_seconds(F.col("id") * 3600), zone)
-
-
-def _facts(settings: Settings) -> dict[str, str]:
-    names = "key_column", "key_kind", "item_column", "item_kind"
-    facts = {f"{name.replace('_', ' ')} is": repr(getattr(settings, name)) for name in names}
-    fields = sorted(settings.dimensions, key=lambda field: field.name.lower())
-    dimensions = ", ".join(f"{f.name!r} ({f.dataType.simpleString()})" for f in fields)
-    return facts | {"dimensions are": dimensions or "none"}
-
-
-def _kind(data_type: T.DataType) -> str:
-    """What must stay the same for one value to be one value on every day: 7 is not '7'."""
-    if isinstance(data_type, T.NumericType):
-        return "number"
-    name = data_type.simpleString()
-    return name if " collate " in name else name.partition("<")[0].removesuffix("_ntz")
+def _names(settings: Settings) -> dict[str, str]:
+    dimensions = ", ".join(map(repr, sorted(_dimensions(settings), key=str.lower)))
+    return {
+        "key column is": repr(settings.key_column),
+        "item column is": repr(settings.item_column),
+        "dimensions are": dimensions or "none",
+    }

@@ -1,6 +1,8 @@
 """The day of each row, in a time zone, from a date, a time, text or a number."""
 
+import datetime as dt
 import re
+from collections.abc import Sequence
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -8,6 +10,8 @@ from pyspark.sql import types as T
 
 from sparksketch.errors import InputError
 from sparksketch.files.wording import option
+from sparksketch.tables.rollups import zones
+from sparksketch.tables.rollups.periods import FIRST_YEAR
 
 _EPOCHS = {"epoch": 1, "%s": 1, "epoch-ms": 10**3, "epoch-us": 10**6, "epoch-ns": 10**9}
 _DATE = r"^\s*(\d{4}-\d\d?-\d\d?)"
@@ -40,10 +44,76 @@ def day_of(column: Column, kind: T.DataType, pattern: str | None, zone: str) -> 
     elif pattern in _EPOCHS:
         day = _in_zone(_from_epoch(written, _EPOCHS[pattern]), zone)
     elif pattern:
-        day = _from_pattern(F.trim(written), sparks_pattern(pattern), zone)
+        pattern = sparks_pattern(pattern)
+        day = _from_pattern(_as_digits(column, kind, pattern), pattern, zone)
     else:
         day = _from_iso(written, zone)
-    return F.when(F.year(day).between(1000, 9999), day)
+    return F.when(F.year(day).between(FIRST_YEAR, 9999), day)
+
+
+def unclear_zone(written: Column, pattern: str | None, zone: str) -> Column:
+    """The abbreviation of a time zone in the text, if `day_of` cannot tell its offset. Else NULL."""
+    if not pattern:
+        name = F.regexp_extract(written, _ZONED, 6)
+    elif pattern not in _EPOCHS and (finder := _abbreviation_finder(sparks_pattern(pattern))):
+        name = F.regexp_extract(written, finder, 2)
+    else:
+        return F.lit(None).cast("string")
+    return F.when(_as_offset(name, zone).isNull(), name)
+
+
+def look_like_dates(days: Sequence[dt.date], pattern: str | None) -> str | None:
+    """If a count since 1970 gave the days that numbers such as 20250131 give, returns their pattern."""
+    if not days or pattern not in _EPOCHS:
+        return None
+    for meant in "yyyyMMdd", "yyyyMMddHH", "yyyyMMddHHmm", "yyyyMMddHHmmss", "yyyyMMddHHmmssSSS":
+        # The days since 1970 that the years 1900 and 2100 give, if they are written in that pattern.
+        low, high = (y * 10 ** (len(meant) - 4) / _EPOCHS[pattern] / 86400 for y in (1900, 2100))
+        if all(low - 2 <= (day - dt.date(1970, 1, 1)).days <= high + 1 for day in days):
+            return meant
+    return None
+
+
+def _as_digits(column: Column, kind: T.DataType, pattern: str) -> Column:
+    """The text to parse. A number such as 20250131.0 loses its point, and regains a leading zero."""
+    written = F.trim(column.cast("string"))
+    if not re.fullmatch(r"(yyyy|yy|uuuu|MM(?!M)|dd|DDD|HH|mm|ss|SSS)+", pattern):
+        return written
+    if isinstance(kind, T.FloatType | T.DoubleType):
+        exact = 2**24 if isinstance(kind, T.FloatType) else 2**53  # a FLOAT cannot hold 20250131
+        written = F.when(F.abs(column) <= exact, column).cast("decimal(30,6)").cast("string")
+    digits = F.regexp_replace(written, r"^(\d+)\.0+$", "$1")
+    if not isinstance(kind, T.NumericType) or pattern.startswith(("yyyy", "uuuu")):
+        return digits
+    return F.when(F.length(digits) == len(pattern) - 1, F.concat(F.lit("0"), digits)).otherwise(
+        digits
+    )
+
+
+def _as_offset(name: Column, zone: str) -> Column:
+    """Turns an abbreviation into its offset, or NULL if that is unclear. Other names stay as they are.
+
+    Java has its own meanings for some abbreviations, such as Dhaka for BST, so it is given none.
+    """
+    known = " ".join(f"{short}={offset}" for short, offset in zones.abbreviations(zone).items())
+    offsets = F.str_to_map(F.lit(known), F.lit(" "), F.lit("="))
+    is_short = name.rlike(f"^{zones.ABBREVIATION}$")
+    return F.when(is_short, F.try_element_at(offsets, F.upper(name))).otherwise(name)
+
+
+def _abbreviation_finder(pattern: str) -> str | None:
+    """A regular expression for the text before a zone's abbreviation, for it, and for the text after.
+
+    It is None unless the pattern takes its zone from a name alone.
+    """
+    letters = set(re.sub(r"'[^']*'", "", pattern))
+    if not letters & set("zV") or letters & set("OXxZ"):
+        return None
+    words = "|".join(
+        ["sat", "oct", "sept", *re.findall("[A-Za-z]+", " ".join(pattern.split("'")[1::2]))]
+    )
+    alone = rf"(?<![A-Za-z/_])(?!(?i:{words})\b)({zones.ABBREVIATION})(?![A-Za-z/_]|[-+]?\d|[A-Za-z ]* Time)"
+    return f"^(.*){alone}(.*)$"
 
 
 def _in_zone(instant: Column, zone: str) -> Column:
@@ -54,6 +124,10 @@ def _in_zone(instant: Column, zone: str) -> Column:
 
 def _from_pattern(written: Column, pattern: str, zone: str) -> Column:
     """Spark reads text with no zone in the session's, so the same zone gives its own date back."""
+    if finder := _abbreviation_finder(pattern):
+        before, name, after = (F.regexp_extract(written, finder, n) for n in (1, 2, 3))
+        spelled_out = F.concat(before, _as_offset(name, zone), after)
+        written = F.when(written.rlike(finder), spelled_out).otherwise(written)
     parsed = F.try_to_timestamp(written, F.lit(pattern))
     local = re.sub(r"('[^']*')|[VzOXxZ]+", lambda part: part[1] or "", pattern)
     if local == pattern:
@@ -72,7 +146,8 @@ def _from_iso(written: Column, zone: str) -> Column:
     )
     noon = F.when(F.lower(half) == "pm", 12).otherwise(0)
     hour = F.when(half == "", hour).otherwise((hour.cast("int") % 12 + noon).cast("string"))
-    instant = F.format_string("%s %s:%s:00 %s%s", date, hour, minute, offset, name)
+    clock = F.format_string("%s %s:%s:00 %s", date, hour, minute, offset)
+    instant = F.concat(clock, _as_offset(name, zone))
     local = F.regexp_extract(written, _DATE + "($|[ T])", 1)  # a cast would take 2025 for a day
     zoned = F.when(written.rlike(_ZONED), _in_zone(F.try_to_timestamp(instant), zone))
     return zoned.otherwise(F.try_to_timestamp(local).cast("date"))

@@ -1,79 +1,86 @@
-"""What the files of a store are called, and what their rows hold.
+"""What the files of a store are called, and which settings they record.
 
     day=2025-01-31/v<version>-<run>.parquet   a row for each combination of the dimensions
     _state/<version>.json                     the settings, so that an update reads no other day
-    _batches/<digest of an id>                appends that have finished
+    _batches/<digest of an id>                an append that has finished
+    _batches/<digest of an id>-lost           a restore took that batch's rows out of some day
     _staging-<run>/                           what a run has written, and not yet put in place
-    _replaced/<run>/day=.../                  what it replaced with fewer rows, for `restore`
+    _replaced/<run>/day=.../                  what a run replaced with fewer rows, for `restore`
+    _replaced/<run>/_unfinished               that run was killed before it replaced all such days
+    _damaged/day=.../                         unreadable files that a run has replaced
     _lock/, _untidy                           who is putting days in place, and that they have begun
 
 Readers take each day's highest version. A store with no dimensions has layout 1, and one with has 2.
 """
 
 import datetime as dt
-import json
 import re
+import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from pyspark.sql import Column
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
-
 from sparksketch.errors import InputError
 from sparksketch.files.listing import is_bookkeeping, is_hidden
 from sparksketch.files.storage import File
-from sparksketch.files.types import type_from_json
 from sparksketch.files.wording import shown
 
 NEWEST_LAYOUT = 2
-SKETCHES = "uniques", "members", "items"
+#: A restore is named after the run that it undoes, with this suffix.
+UNDONE = "_undone"
 _DAY_FILE = re.compile(r"day=(\d{4}-\d\d-\d\d)/v(\d{8})-(\w+)\.parquet")
+_RUN = re.compile(r"(\d{8}T\d{6}Z)_[0-9a-f]{12}(?:_undone)*")
 
 #: Each day's file.
 Days = dict[dt.date, File]
 
 
 class Settings(NamedTuple):
-    """What all days of a store must agree on. Each is a column of every row."""
+    """What all days of a store must agree on. Each field is a column of every row."""
 
     layout: int
     key_column: str
+    #: The outline of the key's type, such as "number" or "struct".
     key_kind: str
     item_column: str
     item_kind: str
-    #: Days from release 0.1 have none.
+    #: The oldest stores have no time zone.
     time_zone: str | None
     #: JSON, from each dimension's name to its type.
     dimension_types: str | None
-
-    @property
-    def dimensions(self) -> T.StructType:
-        named = json.loads(self.dimension_types or "{}").items()
-        return T.StructType(
-            [T.StructField(name, type_from_json(json.dumps(t))) for name, t in named]
-        )
-
-    def columns(self) -> dict[str, Column]:
-        return {name: F.lit(value).cast(TYPES[name]) for name, value in self._asdict().items()}
-
-
-TYPES: dict[str, T.DataType] = dict.fromkeys((*Settings._fields, "item_type"), T.StringType())
-TYPES |= dict.fromkeys(SKETCHES, T.BinaryType())
-TYPES |= {"layout": T.IntegerType(), "rows": T.LongType(), "batches": T.ArrayType(T.StringType())}
+    #: The types as the values were hashed. Earlier releases recorded only the kinds.
+    key_full_type: str | None = None
+    item_full_type: str | None = None
+    #: The type in which `top` gives the items.
+    item_type: str | None = None
 
 
 def too_new(layout: object) -> str:
     return f"the store has layout {layout}; this release reads layouts up to {NEWEST_LAYOUT}"
 
 
+def new_run(start: dt.datetime) -> str:
+    """Makes a unique name for a run. Names sort by their start, to the second."""
+    return f"{start:%Y%m%dT%H%M%S}Z_{uuid.uuid4().hex[:12]}"
+
+
+def start_of(run: str) -> dt.datetime | None:
+    """Reads the time in a run's name. Returns None if the name holds none."""
+    named = _RUN.fullmatch(run)
+    return dt.datetime.strptime(named[1], "%Y%m%dT%H%M%S%z") if named else None
+
+
 def version_of(file: File) -> int:
     return int(file.name[1:9])
 
 
+def run_of(file: File) -> str:
+    """The name of the run that stored a day's file."""
+    return file.name[10:].removesuffix(".parquet")
+
+
 def by_day(folder: str, files: Iterable[File]) -> dict[dt.date, list[File]]:
-    """Each day's files, oldest first. Anything else in the folder shows that it is not a store."""
+    """Groups files by day, oldest first. Any other file in the folder shows that it is not a store."""
     found = defaultdict(list)
     for file in sorted(files):
         relative = file.path[len(folder) + 1 :]

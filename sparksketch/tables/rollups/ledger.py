@@ -8,25 +8,25 @@ from sparksketch.errors import InputError
 from sparksketch.files.storage import Folders
 from sparksketch.files.wording import shown
 from sparksketch.tables.rollups import layout
-from sparksketch.tables.rollups.layout import Days, Settings
-from sparksketch.tables.rollups.reading import DayReader
+from sparksketch.tables.rollups.contents import Contents
+from sparksketch.tables.rollups.layout import Settings
 
 _MOST_BYTES = 2**24
 
 
 class Entry(NamedTuple):
-    #: No day's file has a higher one.
+    #: No day's file has a higher version.
     version: int
-    #: Those that the days have. None in an empty store.
+    #: The settings that the days have. The list is empty in an empty store.
     settings: list[Settings]
 
 
 class Ledger:
-    """It holds nothing that the days do not. A store that lacks it is read whole, once."""
+    """The `_state/` folder. The days say the same, so a store that lacks it is read whole, once."""
 
-    def __init__(self, storage: Folders, reader: DayReader) -> None:
-        self._storage, self._reader, self._folder = storage, reader, f"{reader.path}/_state"
-        self._scanned: tuple[Days, Entry] = {}, Entry(0, [])
+    def __init__(self, storage: Folders, store: str, contents: Contents) -> None:
+        self._storage, self._store, self._contents = storage, store, contents
+        self._folder = f"{store}/_state"
 
     def read(self) -> Entry:
         while names := self._names():
@@ -35,10 +35,10 @@ class Ledger:
             except Exception:
                 if names == self._names():  # or else another run has just replaced it
                     raise
-        return self._reader.steadily(self._from_days)
+        return Entry(*self._contents.stored_settings())
 
     def write(self, entry: Entry, staging: str) -> None:
-        """Under the lock, before any day of this version is in place."""
+        """Call this under the lock, before any day of the entry's version is in place."""
         earlier, draft = self._names(), f"{staging}/state.json"
         self._storage.write(draft, json.dumps([each._asdict() for each in entry.settings]).encode())
         self._storage.move(draft, f"{self._folder}/{entry.version:08}.json")
@@ -49,7 +49,7 @@ class Ledger:
         return [n for n in self._storage.children(self._folder) if re.fullmatch(r"\d{8}\.json", n)]
 
     def _parsed(self, path: str, version: int) -> Entry:
-        if not any(name.startswith("day=") for name in self._storage.children(self._reader.path)):
+        if not self._has_days():
             return Entry(version, [])
         try:
             stored = json.loads(self._storage.head(path, _MOST_BYTES)[0])
@@ -61,8 +61,9 @@ class Ledger:
             ) from None
         raise InputError(layout.too_new(found))
 
-    def _from_days(self, days: Days) -> Entry:
-        if days != self._scanned[0]:
-            version = max(map(layout.version_of, days.values()), default=0)
-            self._scanned = days, Entry(version, self._reader.settings(days))
-        return self._scanned[1]
+    def _has_days(self) -> bool:
+        """A first run that was killed may have left a day's folder with no file in it."""
+        days = [name for name in self._storage.children(self._store) if name.startswith("day=")]
+        if len(days) == 1:
+            return any(n[0] != "." for n in self._storage.children(f"{self._store}/{days[0]}"))
+        return bool(days)

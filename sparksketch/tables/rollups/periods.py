@@ -1,5 +1,6 @@
 """Runs of days: as users name them, and as `by` cuts them."""
 
+import bisect
 import calendar
 import datetime as dt
 import re
@@ -14,7 +15,8 @@ Period = tuple[dt.date, dt.date]
 PeriodLike = str | dt.date | tuple[str | dt.date, str | dt.date]
 
 BY = "day", "week", "month", "30d", "all"
-_29_DAYS = dt.timedelta(29)
+#: An earlier year in a row or an argument is taken for a mistake.
+FIRST_YEAR = 1000
 
 
 def as_day(day: str | dt.date) -> dt.date:
@@ -24,6 +26,15 @@ def as_day(day: str | dt.date) -> dt.date:
         return dt.datetime.strptime(day, "%Y-%m-%d").date()
     except (TypeError, ValueError):
         raise ParameterError(f"{day!r} is not a date such as 2025-01-31") from None
+
+
+def as_day_to_store(day: str | dt.date) -> dt.date:
+    if (found := as_day(day)).year < FIRST_YEAR:
+        raise ParameterError(
+            f"a store takes days from the year {FIRST_YEAR} on, not {found}; "
+            "write the year with its century, as in 2025-01-31"
+        )
+    return found
 
 
 def as_period(days: PeriodLike) -> Period:
@@ -43,17 +54,27 @@ def cut(stored: Sequence[dt.date], by: str, days: Period | None) -> dict[Period,
     if by not in BY:
         raise ParameterError(f"by must be one of {', '.join(BY)}, not {by!r}")
     first, last = days or (dt.date.min, dt.date.max)
-    wanted = [day for day in stored if first <= day <= last]
     if by == "30d":
-        spans = ((day - min(_29_DAYS, day - dt.date.min), day) for day in wanted)
-        return {
-            (start, end): [day for day in stored if start <= day <= end] for start, end in spans
-        }
+        return _windows(stored, *(days or (min(stored, default=last), max(stored, default=last))))
+    wanted = [day for day in stored if first <= day <= last]
     periods = defaultdict(list)
     for day in wanted:
         start, end = (wanted[0], wanted[-1]) if by == "all" else _around(day, by)
         periods[max(first, start), min(last, end)].append(day)
     return periods
+
+
+def _windows(
+    stored: Sequence[dt.date], first: dt.date, last: dt.date
+) -> dict[Period, list[dt.date]]:
+    """The 30 days up to each day from `first` to `last`, even if that day itself has no rows."""
+    reached = {day.toordinal() + later for day in stored for later in range(30)}
+    windows = {}
+    for number in sorted(n for n in reached if first.toordinal() <= n <= last.toordinal()):
+        start, end = dt.date.fromordinal(max(1, number - 29)), dt.date.fromordinal(number)
+        members = stored[bisect.bisect_left(stored, start) : bisect.bisect_right(stored, end)]
+        windows[start, end] = list(members)
+    return windows
 
 
 def _around(day: dt.date, by: str) -> Period:

@@ -19,9 +19,12 @@ from sparksketch.spark.sql.table import FUNCTIONS
 from sparksketch.tables.counts import at_most_column
 from sparksketch.tables.engine import grouped, merging
 from sparksketch.tables.inputs import filtered, in_order, numbered
+from sparksketch.tables.rollups.column_types import TypedDays, in_stored_order, together
+from sparksketch.tables.rollups.contents import Damage, unreadable
 from sparksketch.tables.rollups.layout import Days, Settings
 from sparksketch.tables.rollups.periods import Period, cut
-from sparksketch.tables.rollups.reading import DayReader
+from sparksketch.tables.rollups.reading import DayReader, empty_files
+from sparksketch.tables.rollups.schema import dimensions_of
 
 _PERIODS = "array<struct<day:date,period:int,first:date,last:date,days:int>>"
 _OURS = "_sparksketch"
@@ -42,11 +45,18 @@ class Query:
             maker = "`sparksketch rollup update`" if IN_COMMAND.get() else "`update`"
             raise InputError(f"there is no rollup store at {reader.name}; {maker} makes one")
         self._reader, self._days, self._where, self._notify = reader, days, where, notify
-        self._dimensions, self._groups = T.StructType(), []
-        if group_by or where is not None:
-            self._dimensions = self._latest[0].dimensions
-            self._groups = self._find(group_by)
-        self._keys = [f"k{n}" for n in range(len(self._groups))]
+        self._group_by = group_by
+        # These depend on the days that are asked for, and so are set by `_merged`.
+        self._read: Days = {}
+        self._groups: list[str] = []
+
+    @property
+    def _keys(self) -> list[str]:
+        return [f"k{n}" for n in range(len(self._groups))]
+
+    def check_files(self) -> None:
+        """Call this after the answer has failed. It raises an error that names a damaged file."""
+        self._refuse(self._reader.damage(self._read))
 
     def uniques(self, by: str, days: Period | None) -> DataFrame:
         merged = self._merged("uniques", [*self._periods(by, days).items()])
@@ -91,7 +101,8 @@ class Query:
 
     def top(self, k: int, by: str | None, days: Period | None, item_type: str | None) -> DataFrame:
         merged, answers = self._items(by, days)
-        arguments = {"s": "items", "k": k, "item_type": item_type or self._latest[1] or "string"}
+        item_type = item_type or self._settings.item_type or "string"
+        arguments = {"s": "items", "k": k, "item_type": item_type}
         hitters = call(FUNCTIONS["sketch_heavy_hitters"], arguments, self._reader.spark)
         listed = merged.withColumn("top", hitters).select("*", F.posexplode("top"))
         answers |= {name: F.col("col")[name] for name in ("item", "count", "lower", "upper")}
@@ -118,7 +129,9 @@ class Query:
             for day in members
         ]
         read = {day: self._days[day] for _, members in periods for day in members}
-        rows = self._rows(read, sketch)
+        self._read = read
+        self._refuse(empty_files(read))
+        rows = self._rows(sketch)
         totals, merges = {"rows": F.sum("rows")}, {sketch: merging(sketch)}
         if len(places) > 2 * len(read):  # each day goes to many periods, so it is made small first
             rows = grouped(rows, [*self._keys, "day"], totals, merges)
@@ -129,11 +142,15 @@ class Query:
         keys = [*self._keys, "period", "first", "last", "days"]
         return grouped(rows.join(F.broadcast(calendar), "day"), keys, totals, merges)
 
-    def _rows(self, days: Days, sketch: str) -> DataFrame:
-        rows = self._reader.scan(days, ("rows", sketch), self._dimensions)
+    def _rows(self, sketch: str) -> DataFrame:
+        if not self._group_by and self._where is None:
+            return self._reader.scan(self._read, ("rows", sketch))
+        dimensions = dimensions_of(self._settings)
+        self._groups = self._find(dimensions)
+        rows = self._typed_days.scan(self._read, ("rows", sketch), dimensions)
         if self._where is not None:
             named = rows.select("dimensions.*", F.struct(*rows.columns).alias(_OURS))
-            hint = f"it can name only dimensions: {', '.join(self._dimensions.names)}"
+            hint = f"it can name only dimensions: {', '.join(dimensions.names)}"
             rows = filtered(named, self._where, hint).select(f"{_OURS}.*")
         keys = numbered("k", {name: F.col("dimensions")[name] for name in self._groups})
         return rows.select(*keys, "day", "rows", sketch)
@@ -152,21 +169,34 @@ class Query:
             )
         return period, members
 
-    def _find(self, group_by: Sequence[str]) -> list[str]:
-        if not self._dimensions:
+    def _find(self, dimensions: T.StructType) -> list[str]:
+        if not dimensions:
             raise InputError(
                 f"{self._reader.name} has no dimensions to group or filter by; "
                 f"a store gets them from {option('dimensions')} at its first update"
             )
-        blanks = (F.lit(0).alias(name) for name in self._dimensions.names)
+        blanks = (F.lit(0).alias(name) for name in dimensions.names)
         try:
-            return list(Columns(self._reader.spark.range(0).select(*blanks)).find_all(group_by))
+            known = Columns(self._reader.spark.range(0).select(*blanks))
+            return list(known.find_all(self._group_by))
         except InputError as error:
             raise InputError(str(error).replace("no column", "no dimension", 1)) from None
 
+    def _refuse(self, damage: Damage) -> None:
+        if asked := {day: why for day, why in damage.items() if day in self._read}:
+            raise unreadable(self._read, asked) from None
+
     @functools.cached_property
-    def _latest(self) -> tuple[Settings, str | None]:
-        return self._reader.latest(self._days)
+    def _typed_days(self) -> TypedDays:
+        """The days that are read, and the day stored last, which may know a type that they do not."""
+        last = dict([in_stored_order(self._days).popitem()])
+        typed = TypedDays(self._reader, in_stored_order(self._read | last))
+        self._refuse(typed.damage)
+        return typed
+
+    @functools.cached_property
+    def _settings(self) -> Settings:
+        return together(self._typed_days)
 
 
 def _estimate(*parts: Column) -> Column:

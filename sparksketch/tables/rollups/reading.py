@@ -1,10 +1,10 @@
-"""Reads a store's days as a DataFrame."""
+"""Lists a store's days, reads them as a DataFrame, and finds the files that cannot be read."""
 
-import datetime as dt
-import functools
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -12,14 +12,18 @@ from pyspark.sql import types as T
 from sparksketch.errors import InputError
 from sparksketch.files import without_core
 from sparksketch.files.columnar import scan_files
-from sparksketch.files.failure import refuse
+from sparksketch.files.failure import innermost_cause, known_cause, refuse
 from sparksketch.files.storage import File, Storage
 from sparksketch.spark.jvm.shipping import is_connect
 from sparksketch.tables.engine import is_native
-from sparksketch.tables.rollups import layout
-from sparksketch.tables.rollups.layout import Days, Settings
+from sparksketch.tables.rollups import layout, schema
+from sparksketch.tables.rollups.contents import Damage
+from sparksketch.tables.rollups.layout import Days
 
 Result = TypeVar("Result")
+
+#: The options with which Spark passes over a file in silence, and so would drop a day.
+_LENIENT = "ignoreCorruptFiles", "ignoreMissingFiles"
 
 
 class DayReader:
@@ -30,8 +34,7 @@ class DayReader:
         self.path = self.storage.absolute(path) if self.storage else without_core.absolute(path)
 
     def days(self) -> Days:
-        list_files = functools.partial(without_core.files_as_spark_sees, self.spark)
-        files = self.storage.files(self.path) if self.storage else list_files(self.path)
+        files = self.storage.files(self.path) if self.storage else self._files_without_core()
         return dict(sorted(layout.newest(layout.by_day(self.path, files)).items()))
 
     def steadily(self, read: Callable[[Days], Result]) -> Result:
@@ -47,49 +50,87 @@ class DayReader:
     def scan(
         self, days: Days, columns: Sequence[str], dimensions: T.StructType | None = None
     ) -> DataFrame:
-        """`day`, these columns, and the struct `dimensions` if it has any fields."""
-        schema = T.StructType(
-            [T.StructField(n, layout.TYPES[n]) for n in {"layout": 0, **dict.fromkeys(columns)}]
+        """Reads `day`, these columns, and the struct `dimensions` if it has any fields.
+
+        Spark passes over an empty file, so check for those with `readable` or `empty_files`.
+        """
+        fields = T.StructType(
+            [T.StructField(n, schema.TYPES[n]) for n in {"layout": 0, **dict.fromkeys(columns)}]
         )
-        schema = schema.add("dimensions", dimensions) if dimensions else schema
-        if self.storage:
+        fields = fields.add("dimensions", dimensions) if dimensions else fields
+        lenient = (self.spark.conf.get(f"spark.sql.files.{name}") for name in _LENIENT)
+        if self.storage and "true" not in map(str.lower, lenient):
             dated = [(file, [str(day)]) for day, file in days.items()]
-            table = scan_files(self.storage, "parquet", dated, schema).toDF(*schema.names, "day")
+            table = scan_files(self.storage, "parquet", dated, fields).toDF(*fields.names, "day")
         else:
             paths = (without_core.unglobbed(file.path) for file in days.values())
             day = F.regexp_extract("_metadata.file_path", r"(\d{4}-\d\d-\d\d)/[^/]*$", 1)
-            table = self.spark.read.schema(schema).parquet(*paths).withColumn("day", day)
+            strict = self.spark.read.options(**dict.fromkeys(_LENIENT, "false"))
+            table = strict.schema(fields).parquet(*paths).withColumn("day", day)
         before, _, after = layout.too_new("\0").partition("\0")
         known = F.col("layout") <= layout.NEWEST_LAYOUT
         day = F.when(known, F.to_date("day")).otherwise(refuse(before, F.col("layout"), after))
         return table.select(day.alias("day"), *columns, *["dimensions"] * bool(dimensions))
 
-    def settings(self, days: Days) -> list[Settings]:
-        """All that these days have."""
-        if not days:
-            return []
-        found = self.scan(days, Settings._fields).drop("day").distinct().collect()
-        return [checked(Settings(*row)) for row in found]
+    def readable(self, days: Days, read: Callable[[Days], list[Any]]) -> tuple[list[Any], Damage]:
+        """Reads rows from the days whose files are whole, and says what is wrong with the others.
 
-    def latest(self, days: Days) -> tuple[Settings, str | None]:
-        """The settings and the item type of the day that was stored last."""
-        day = max(days, key=lambda day: (layout.version_of(days[day]), day))
-        *found, item_type = self.scan({day: days[day]}, (*Settings._fields, "item_type")).head(1)[
-            0
-        ][1:]
-        return Settings(*found), item_type
+        Only after a failure does it search for damaged files, by halving.
+        """
+        damage = empty_files(days)
+        rows, pending = [], [[day for day in days if day not in damage]]
+        while pending:
+            if not (some := pending.pop()):
+                continue
+            try:
+                rows += read({day: days[day] for day in some})
+            except Exception as error:
+                if known_cause(error) or not _is_about_a_file(error):
+                    raise
+                if len(some) > 1:
+                    pending += [some[len(some) // 2 :], some[: len(some) // 2]]
+                else:
+                    damage[some[0]] = f"the file is damaged ({_cause(error)})"
+        return rows, damage
 
-    def rows(self, days: Days) -> dict[dt.date, int]:
-        """How many each day was made from."""
-        return dict(self.scan(days, ["rows"]).groupBy("day").sum("rows").collect()) if days else {}
+    def damage(self, days: Days) -> Damage:
+        """Reads all that these days have measured, to find the files that cannot be read."""
 
-    def undated_rows(self, file: File) -> int:
-        table = self.spark.read.schema("rows bigint").parquet(without_core.unglobbed(file.path))
-        return table.agg(F.sum("rows")).collect()[0][0]
+        def read_through(some: Days) -> list[Any]:
+            return self.scan(some, schema.MEASURES).agg(F.max(F.hash(*schema.MEASURES))).collect()
+
+        return self.readable(days, read_through)[1]
+
+    def _files_without_core(self) -> list[File]:
+        """Spark gives no row for an empty file, so those are found among its input files."""
+        files = without_core.files_as_spark_sees(self.spark, self.path)
+        listing = self.spark.read.format("binaryFile").option("recursiveFileLookup", "true")
+        try:
+            inputs = listing.load(without_core.unglobbed(self.path)).inputFiles()
+        except AnalysisException:  # the store does not exist yet
+            return files
+        names = (re.search(r"/day=[\d-]{10}/v\d{8}-\w+\.parquet$", name) for name in inputs)
+        empty = {self.path + name[0] for name in names if name} - {file.path for file in files}
+        return files + [File(path, 0, 0) for path in empty]
 
 
-def checked(settings: Settings) -> Settings:
-    """A scan's own check of the layout is in its `day`, and is dropped with that."""
-    if settings.layout > layout.NEWEST_LAYOUT:
-        raise InputError(layout.too_new(settings.layout))
-    return settings
+def empty_files(days: Days) -> Damage:
+    return {day: "the file is empty" for day, file in days.items() if not file.size}
+
+
+def check_layout(found: int) -> None:
+    """A scan's own check of the layout is in its `day`, and is dropped with that column."""
+    if found > layout.NEWEST_LAYOUT:
+        raise InputError(layout.too_new(found))
+
+
+def _is_about_a_file(error: Exception) -> bool:
+    """Whether Spark failed on a file's bytes, and not, say, because the job was cancelled."""
+    text = f"{error}\n{getattr(error, '_stackTrace', '') or ''}"
+    if re.search(r"FileNotFound|FILE_NOT_EXIST|AccessDenied|AccessControl|Permission denied", text):
+        return False
+    return bool(re.search(r"FAILED_READ_FILE|reading file|[Pp]arquet|ChecksumException", text))
+
+
+def _cause(error: Exception) -> str:
+    return re.sub(r"^cannot read \S+: ", "", innermost_cause(error)).rstrip(". ")

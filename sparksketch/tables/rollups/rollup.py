@@ -2,23 +2,24 @@
 
 import datetime as dt
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
 
 from sparksketch.errors import ParameterError
-from sparksketch.files.failure import in_our_words
+from sparksketch.files.failure import in_our_words, known_cause
 from sparksketch.files.options import BadRows, Notify
 from sparksketch.parameters import whole
 from sparksketch.spark.jvm.shipping import is_connect
 from sparksketch.tables.inputs import check_bad_rows, listed, log
-from sparksketch.tables.rollups.agreement import check_zone
-from sparksketch.tables.rollups.periods import PeriodLike, as_day, as_period
+from sparksketch.tables.rollups.periods import PeriodLike, as_day_to_store, as_period
 from sparksketch.tables.rollups.queries import Query
 from sparksketch.tables.rollups.reading import DayReader
-from sparksketch.tables.rollups.store import RollupChange, Run
+from sparksketch.tables.rollups.spark_contents import SparkContents
+from sparksketch.tables.rollups.store import RollupChange
 from sparksketch.tables.rollups.updates import Dating, Update
+from sparksketch.tables.rollups.zones import check_zone
 
 #: What a day's sketch counts at once.
 MOST_TOP = 2048
@@ -43,7 +44,7 @@ class Rollup:
         return f"Rollup({self._reader.name!r})"
 
     def days(self) -> list[dt.date]:
-        """Those that are stored, in order."""
+        """Lists the days that are stored, in order."""
         return list(self._reader.days())
 
     def update(
@@ -66,6 +67,21 @@ class Rollup:
         With `append`, a batch's id, they are added to it, and repeating an id changes nothing.
         """
         check_bad_rows(bad_rows)
+        if not hasattr(type(df), "selectExpr"):
+            raise ParameterError(
+                f"update takes a Spark DataFrame, not {type(df).__module__}.{type(df).__name__}; "
+                "spark.createDataFrame makes one from a pandas frame or a list of rows"
+            )
+        for argument, name in ("key", key), ("item", item), ("day_column", day_column):
+            if not isinstance(name, str) and (name is not None or argument == "key"):
+                raise ParameterError(
+                    f"{argument} takes the name of one column, not {name!r}; to use an expression or "
+                    "several columns, add it first, as in df.withColumn('k', F.struct('a', 'b'))"
+                )
+        if not isinstance(day_format, str | None):
+            raise ParameterError(
+                f"day_format takes a pattern such as dd/MM/yyyy, not {day_format!r}"
+            )
         if (day is None) == (day_column is None):
             raise ParameterError("give either day_column, or the one day that all rows are from")
         if isinstance(append, bool) or not isinstance(append, str | int | None) or append == "":
@@ -76,15 +92,18 @@ class Rollup:
         zone = spark.conf.get("spark.sql.session.timeZone")
         if time_zone not in (None, zone):
             check_zone(spark, zone := str(time_zone))
-        dating = Dating(str(day_column) if day is None else as_day(day), day_format, zone, bad_rows)
+        when = str(day_column) if day is None else as_day_to_store(day)
+        dating = Dating(when, day_format, zone, time_zone is not None, bad_rows)
         with in_our_words():
-            update = Update(df, key, item or key, listed(dimensions), dating)
+            update = Update(df, key, item or key, _names("dimensions", dimensions), dating)
             return update.apply(self._reader, None if append is None else str(append), self._notify)
 
     def restore(self, run: str | None = None) -> RollupChange:
         """Puts back the days that a run replaced with fewer rows; by default, the last such run."""
+        if not isinstance(run, str | None):
+            raise ParameterError(f"restore takes a run's name, such as change.run, not {run!r}")
         with in_our_words():
-            return Run(self._reader, self._notify).restore(run)
+            return SparkContents(self._reader, self._notify).start_run().restore(run)
 
     def uniques(
         self,
@@ -130,7 +149,7 @@ class Rollup:
         """The `k` most frequent items of each group: item, count, lower and upper.
 
         With `by`, as in `uniques`, they are of each period, and first and last come before them.
-        Items have the type that the last update saw, unless `item_type` names another.
+        Items have the type that the updates saw, unless `item_type` names another.
         """
         k, period = whole("k", k, 1, MOST_TOP), None if days is None else as_period(days)
         return self._answer(lambda query: query.top(k, by, period, item_type), group_by, where)
@@ -143,11 +162,27 @@ class Rollup:
         can_keep = not (is_connect(reader.spark) and reader.spark.version.startswith("3."))
 
         def compute(days: Any) -> DataFrame:
-            answer = ask(Query(reader, days, listed(group_by), where, self._notify))
-            return answer.localCheckpoint() if can_keep else answer
+            query = Query(reader, days, _names("group_by", group_by), where, self._notify)
+            answer = ask(query)
+            try:
+                return answer.localCheckpoint() if can_keep else answer
+            except Exception as error:
+                if not known_cause(error):
+                    query.check_files()
+                raise
 
         with in_our_words():
             return reader.steadily(compute)
+
+
+def _names(argument: str, given: Any) -> list[str]:
+    """Reads an argument that takes the name of a column, or several names."""
+    is_column = hasattr(type(given), "alias")  # which claims to be iterable, and is not
+    is_list = isinstance(given, Iterable | None) and not is_column
+    names = listed(given) if is_list else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise ParameterError(f"{argument} takes names of columns, not {given!r}")
+    return names
 
 
 def top_sketches(

@@ -1,7 +1,8 @@
-"""Puts days into a store, in a way that can never lose one. layout.py names the files.
+"""Puts days into a store, so that a run can be killed at any step and repeated.
 
 A run moves each new file in beside the old, and only then deletes the old. So at every moment each
-day is whole: as it was, or as it will be. It looks at no day but those that it stores.
+day is whole: as it was, or as it will be. A run looks at no day but those that it stores, unless it
+has to tidy up after a killed one. layout.py names the files. Nothing here uses Spark.
 """
 
 import contextlib
@@ -9,34 +10,23 @@ import datetime as dt
 import hashlib
 import re
 import time
-import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-
-from sparksketch.errors import InputError, SketchError
-from sparksketch.files.listing import NULL_FOLDER
+from sparksketch.errors import SketchError
 from sparksketch.files.lock import Lock
 from sparksketch.files.options import Notify
 from sparksketch.files.storage import File, Folders
-from sparksketch.files.without_core import ClientFolders
-from sparksketch.files.wording import shown
+from sparksketch.files.wording import option
 from sparksketch.tables.rollups import layout
-from sparksketch.tables.rollups.layout import Days, Settings
+from sparksketch.tables.rollups.contents import Contents, Incoming, Summary, unreadable
+from sparksketch.tables.rollups.kept import KeptDays
+from sparksketch.tables.rollups.layout import UNDONE, Days, Settings
 from sparksketch.tables.rollups.ledger import Entry, Ledger
-from sparksketch.tables.rollups.reading import DayReader
 from sparksketch.values.scalars import utf8
 
-_STAGING = re.compile(r"_staging-(?:(\d{8}T\d{6}Z)_[0-9a-f]{12}(?:_undone)*|[0-9a-f]{32})")
-_STARTED, _UNDONE = "%Y%m%dT%H%M%S%z", "_undone"
+_STAGING = re.compile(r"_staging-(\d{8}T\d{6}Z_[0-9a-f]{12}(?:_undone)*|[0-9a-f]{32})")
 _ABANDONED_AFTER = 24 * 3600  # seconds
-
-#: Raises if a run cannot join days with these settings.
-Check = Callable[[list[Settings]], None]
-#: From the files of some days, as stored and as staged, to their rows merged.
-Merge = Callable[[Days, Days], DataFrame]
 
 
 class Replaced(NamedTuple):
@@ -49,155 +39,216 @@ class RollupChange(NamedTuple):
     """What an update or a restore did."""
 
     run: str
-    #: Those stored. None, if the input had no rows or the batch was there already.
+    #: The days stored. Empty if the input had no rows, or if the batch was there already.
     days: list[dt.date]
     replaced: list[Replaced]
-    #: Those that now have fewer rows, and that `restore(run)` puts back.
+    #: The days that now have fewer rows, and that `restore(run)` puts back.
     kept: list[Replaced]
 
 
 class Run:
-    """One update or restore."""
+    """One update, append or restore."""
 
-    def __init__(self, reader: DayReader, notify: Notify) -> None:
-        self._reader, self._notify, self._path = reader, notify, reader.path
-        self._storage: Folders = reader.storage or ClientFolders(reader.spark, reader.path)
-        self._ledger = Ledger(self._storage, reader)
-        self._id = f"{dt.datetime.now(dt.timezone.utc):%Y%m%dT%H%M%S}Z_{uuid.uuid4().hex[:12]}"
-        self._staging = f"{self._path}/_staging-{self._id}"
-        self._began = self._ledger.read()
+    def __init__(self, storage: Folders, path: str, contents: Contents, notify: Notify) -> None:
+        self._storage, self._path, self._contents, self._notify = storage, path, contents, notify
+        self._ledger, self._kept = Ledger(storage, path, contents), KeptDays(storage, path)
+        self._id = layout.new_run(dt.datetime.now(dt.timezone.utc))
+        self._staging, self._untidy = f"{path}/_staging-{self._id}", f"{path}/_untidy"
+        #: The store's version and settings when the run started.
+        self.began = self._ledger.read()
 
-    def replace(self, sketches: DataFrame, settings: Settings, check: Check) -> RollupChange:
-        """Stores these days in place of what they held."""
-        check(self._began.settings)
+    def replace(self, incoming: Incoming) -> RollupChange:
+        """Stores these days in place of what they held, and keeps the days that shrink."""
         with self._staged():
-            return self._replace(self._id, self._write(sketches, "new"), [settings], check)
+            if not (staged := incoming.write(f"{self._staging}/new")):
+                return RollupChange(self._id, [], [], [])
+            with self._locked() as (lock, entry):
+                settings = self._contents.agreed(entry.settings, staged, incoming.settings)
+                held = self._held(staged)
+                self._check_not_overtaken(entry, held)
+                originals = held | self._kept.originals(held)
+                before = self._replaceable(originals)
+                now = self._whole({day: staged[day] for day in before})
+                replaced = [Replaced(d, before[d].rows, now[d].rows) for d in sorted(before)]
+                kept = [day for day in replaced if day.rows < day.rows_before]
+                run = self._kept.name_as_last(self._id) if kept else self._id
+                keep = {day: originals[day] for day, *_ in kept}
+                self._put(run, staged, entry, settings, lock, keep, held.keys() - before.keys())
+        return RollupChange(run, sorted(staged), replaced, kept)
 
-    def append(
-        self, sketches: DataFrame, settings: Settings, check: Check, batch: str, merge: Merge
-    ) -> RollupChange:
-        """Each day's file names the batches in it, so one that was killed is finished by repeating it.
+    def append(self, incoming: Incoming, batch: str) -> RollupChange:
+        """Adds a batch to the days that lack it. Each day's file names the batches in it.
 
         The merge is done under the lock, so appends to one day wait for each other and none fails.
         """
-        done = f"{self._path}/_batches/{hashlib.sha256(utf8(batch)).hexdigest()[:32]}"
-        check(self._began.settings)
-        with self._staged():
-            staged = {} if self._storage.exists(done) else self._write(sketches, "new")
-            with self._lock() if staged else contextlib.nullcontext() as lock:
-                if self._storage.exists(done):
-                    self._notify(f"the store has the batch {batch!r} already, so nothing changes")
-                    staged = {}
-                elif lock:
-                    check((entry := self._ledger.read()).settings)
-                    held = layout.newest(self._files(staged))
-                    for day in self._days_with(batch, held):
-                        del held[day], staged[day]
-                    if held:
-                        staged |= self._write(merge(held, {d: staged[d] for d in held}), "merged")
-                    self._put(self._id, staged, entry._replace(settings=[settings]), lock)
-                    self._storage.touch(done)
-        return RollupChange(self._id, sorted(staged), [], [])
+        receipt, days = self._receipt(batch), None
+        if not self._storage.exists(receipt) or self._storage.exists(f"{receipt}-lost"):
+            with self._staged():
+                staged = incoming.write(f"{self._staging}/new")
+                days = self._add(staged, incoming.settings, batch) if staged else []
+        if days is None:
+            self._notify(f"the store has the batch {batch!r} already, so nothing changes")
+        return RollupChange(self._id, days or [], [], [])
 
     def restore(self, run: str | None) -> RollupChange:
-        """Puts back what a run kept; by default, the last update that kept anything."""
-        runs = [
-            name for name in self._storage.children(f"{self._path}/_replaced") if name[0] != "."
-        ]
-        updates = [name for name in runs if not name.endswith(_UNDONE)]
-        if not runs:
-            raise InputError(f"no day of {shown(self._path)} was ever replaced with fewer rows")
-        if (run := run or max(updates or runs)) not in runs:
-            raise InputError(f"no run {run!r} kept any days; these did: {', '.join(runs[-10:])}")
-        folder, undoing = f"{self._path}/_replaced/{run}", run + _UNDONE
-        kept = layout.newest(layout.by_day(folder, self._storage.files(folder)))
-        held, staged = layout.newest(self._files(kept)), {}
-        with self._staged():
-            for day, file in kept.items():
-                if day not in held or not held[day].name.endswith(f"-{undoing}.parquet"):
-                    staged[day] = file._replace(path=f"{self._staging}/day={day}/kept.parquet")
-                    self._storage.copy(file.path, staged[day].path)
-            settings = self._began.settings or self._reader.settings(staged)
-            return self._replace(undoing, staged, settings, lambda _: None)
+        """Puts back the days that a run kept. The default is the last update that kept any."""
+        self._kept.choose(run)  # so that a refusal leaves no folder behind
+        with self._staged(), self._locked() as (lock, entry):
+            run, kept = self._kept.choose(run)
+            undoing, held = run + UNDONE, self._held(kept)
+            done = {day for day, file in held.items() if layout.run_of(file) == undoing}
+            before = self._replaceable(held)
+            done &= before.keys()
+            wanted = {day: file for day, file in kept.items() if day not in done}
+            now = self._whole(wanted, "the copy that was kept is damaged, so nothing was restored")
+            lost = {day: before[day].lost for day in done}
+            staged = {}
+            for day, file in wanted.items():
+                had = before[day].batches | before[day].lost if day in before else frozenset()
+                lost[day] = (had | now[day].lost) - now[day].batches
+                staged[day] = self._stage_kept(day, file, lost[day], now[day])
+            replaced = [
+                Replaced(d, before[d].rows, now[d].rows) for d in sorted(now) if d in before
+            ]
+            if staged:
+                settings = self._contents.agreed(entry.settings, wanted, None)
+                for batch in sorted(frozenset().union(*lost.values())):
+                    self._storage.touch(f"{self._receipt(batch)}-lost")
+                keep = {day: held[day] for day, *_ in replaced}
+                self._put(undoing, staged, entry, settings, lock, keep, held.keys() - before.keys())
+        self._tell_of_lost(lost)
+        return RollupChange(undoing, sorted(staged), replaced, replaced)
 
-    def _replace(
-        self, run: str, staged: Days, settings: list[Settings], check: Check
-    ) -> RollupChange:
-        if not staged:
-            return RollupChange(run, [], [], [])
-        with self._lock() as lock:
-            check((entry := self._ledger.read()).settings)
-            held = layout.newest(self._files(staged))
-            began = self._began.version
-            if entry.version > began and (
-                lost := [day for day, file in held.items() if layout.version_of(file) > began]
-            ):
-                raise SketchError(
-                    f"another run stored {min(lost)} while this one was working, so this one stored "
-                    "nothing; run it again if its rows should replace that run's"
-                )
-            before, now = self._reader.rows(held), self._reader.rows({d: staged[d] for d in held})
-            replaced = [Replaced(day, before[day], now[day]) for day in sorted(held)]
-            kept = [day for day in replaced if day.rows < day.rows_before or run.endswith(_UNDONE)]
-            for day, *_ in kept:  # copied under another name first, so that none is ever partial
-                copy = f"{staged[day].path}.old"
-                self._storage.copy(held[day].path, copy)
-                self._storage.move(copy, f"{self._path}/_replaced/{run}/day={day}/{held[day].name}")
-            self._put(run, staged, entry._replace(settings=settings), lock)
-        return RollupChange(run, sorted(staged), replaced, kept)
+    def _add(self, staged: Days, settings: Settings, batch: str) -> list[dt.date] | None:
+        """Returns the days that the batch was added to, or None if it had finished before."""
+        with self._locked() as (lock, entry):
+            held, finished = self._held(staged), self._storage.exists(self._receipt(batch))
+            found = self._whole(held)
+            if finished:
+                staged = {day: staged[day] for day in found if batch in found[day].lost}
+                if not staged:
+                    return None
+            else:
+                has_it = {day for day in found if batch in found[day].batches}
+                staged = {day: file for day, file in staged.items() if day not in has_it}
+            if staged:
+                settings = self._contents.agreed(entry.settings, staged, settings)
+                if held := {day: held[day] for day in staged if day in held}:
+                    new = {day: staged[day] for day in held}
+                    staged |= self._contents.merge(held, new, f"{self._staging}/merged")
+                self._put(self._id, staged, entry, settings, lock, {}, ())
+            self._storage.touch(self._receipt(batch))
+        return sorted(staged)
 
-    def _put(self, run: str, staged: Days, entry: Entry, lock: Lock) -> None:
-        """Moves the files in, and deletes those that they replace and what killed runs left."""
-        untidy, old = f"{self._path}/_untidy", self._files(staged)
-        stale = [file for files in old.values() for file in files]
-        version = 1 + max([entry.version, *map(layout.version_of, stale)])
-        if self._storage.exists(untidy) or not self._storage.exists(f"{self._path}/_state"):
-            every = layout.by_day(self._path, self._storage.files(self._path))
-            stale += [file for day in every.keys() - old.keys() for file in every[day][:-1]]
+    def _stage_kept(self, day: dt.date, file: File, lost: frozenset[str], has: Summary) -> File:
+        folder = f"{self._staging}/kept-{day}"
+        if lost != has.lost:
+            return self._contents.with_lost(day, file, lost, folder)
+        self._storage.copy(file.path, f"{folder}/kept.parquet")
+        return file._replace(path=f"{folder}/kept.parquet")
+
+    def _tell_of_lost(self, lost: dict[dt.date, frozenset[str]]) -> None:
+        for batch in sorted(frozenset().union(*lost.values())):
+            days = ", ".join(str(day) for day in sorted(lost) if batch in lost[day])
+            self._notify(
+                f"the restore took the batch {batch!r} out of {days}; to add its rows there again, "
+                f"repeat its update with {option('append', batch)}"
+            )
+
+    def _check_not_overtaken(self, entry: Entry, held: Days) -> None:
+        began = self.began.version
+        newer = [day for day, file in held.items() if layout.version_of(file) > began]
+        if entry.version > began and newer:
+            raise SketchError(
+                f"another run stored {min(newer)} while this one was working, so this one stored "
+                "nothing; run it again if its rows should replace that run's"
+            )
+
+    def _whole(self, days: Days, advice: str | None = None) -> dict[dt.date, Summary]:
+        """Summarizes days that must all be readable."""
+        found, damage = self._contents.summaries(days)
+        if damage:
+            raise unreadable(days, damage, advice)
+        return found
+
+    def _replaceable(self, days: Days) -> dict[dt.date, Summary]:
+        """Summarizes the readable days among those about to be replaced, and notes the others."""
+        found, damage = self._contents.summaries(days)
+        for day, why in sorted(damage.items()):
+            self._notify(str(unreadable(days, {day: why}, "it is replaced, and goes to _damaged/")))
+        return found
+
+    def _put(
+        self,
+        run: str,
+        staged: Days,
+        entry: Entry,
+        settings: Settings,
+        lock: Lock,
+        keep: Days,
+        damaged: Collection[dt.date],
+    ) -> None:
+        """Copies `keep` for `restore`, moves the staged files in, and removes those they replace."""
+        old = self._files(staged)
+        stale = [(day, file) for day, files in old.items() for file in files]
+        version = 1 + max([entry.version, *(layout.version_of(file) for _, file in stale)])
         lock.check()
-        self._storage.touch(untidy)
-        self._ledger.write(entry._replace(version=version), self._staging)
+        self._storage.touch(self._untidy)
+        for day, file in keep.items():
+            lock.check()
+            self._kept.keep(run, day, file, old[day][-1].name, self._staging)
+        lock.check()
+        self._ledger.write(Entry(version, [settings]), self._staging)
         for day, file in sorted(staged.items()):
             lock.check()
             self._storage.move(file.path, f"{self._path}/day={day}/v{version:08}-{run}.parquet")
         lock.check()
-        for file in stale:
-            self._storage.delete(file.path)
-        self._storage.delete(untidy)
+        for day, file in stale:
+            if day in damaged:  # the failure may have been the reader's, so the file is not deleted
+                self._storage.move(file.path, f"{self._path}/_damaged/day={day}/{run}-{file.name}")
+            else:
+                self._storage.delete(file.path)
+        self._storage.delete(self._untidy)
         self._clear_abandoned()
 
-    def _write(self, sketches: DataFrame, name: str) -> Days:
-        """A file for each day."""
-        folder = f"{self._staging}/{name}"
-        writer = sketches.repartition("day").write.option("maxRecordsPerFile", 0)
-        writer.partitionBy("day").parquet(folder)
-        parts = [file for file in self._storage.files(folder) if file.name.startswith("part-")]
-        files = {file.path.split("/")[-2].removeprefix("day="): file for file in parts}
-        if len(files) < len(parts):
-            raise SketchError("Spark wrote a day as several files, so nothing was stored")
-        if NULL_FOLDER in files:
-            undated = self._reader.undated_rows(files.pop(NULL_FOLDER))
-            self._notify(f"skipped rows with no day: {undated:,}")
-        return {dt.date.fromisoformat(day): file for day, file in files.items()}
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[tuple[Lock, Entry]]:
+        """Takes the lock, tidies up after killed runs, and reads the ledger."""
+        with Lock(self._storage, f"{self._path}/_lock", self._notify) as lock:
+            names = self._storage.children(self._path)
+            untidy = "_untidy" in names or "_state" not in names
+            # Earlier releases kept days before they made `_untidy`, so only their staging shows it.
+            others = {n for n in names if _STAGING.fullmatch(n)} - {f"_staging-{self._id}"}
+            if untidy or others:
+                self._kept.drop_unreplaced(lambda days: self._held_under(lock, days))
+            if untidy:
+                every = layout.by_day(self._path, self._storage.files(self._path))
+                for file in (file for files in every.values() for file in files[:-1]):
+                    self._storage.delete(file.path)
+                lock.check()
+                self._storage.delete(self._untidy)
+            yield lock, self._ledger.read()
+
+    def _held_under(self, lock: Lock, days: Iterable[dt.date]) -> Days:
+        held = self._held(days)
+        lock.check()  # or else the copies may be those of a run that is still working
+        return held
+
+    def _held(self, days: Iterable[dt.date]) -> Days:
+        return layout.newest(self._files(days))
 
     def _files(self, days: Iterable[dt.date]) -> dict[dt.date, list[File]]:
         files = (file for day in days for file in self._storage.files(f"{self._path}/day={day}"))
         return layout.by_day(self._path, files)
 
-    def _days_with(self, batch: str, held: Days) -> set[dt.date]:
-        if not held:
-            return set()
-        found = self._reader.scan(held, ["batches"]).where(F.array_contains("batches", batch))
-        return {row.day for row in found.select("day").distinct().collect()}
-
-    def _lock(self) -> Lock:
-        return Lock(self._storage, f"{self._path}/_lock", self._notify)
+    def _receipt(self, batch: str) -> str:
+        """The path of the file that says that a batch has finished."""
+        return f"{self._path}/_batches/{hashlib.sha256(utf8(batch)).hexdigest()[:32]}"
 
     @contextlib.contextmanager
     def _staged(self) -> Iterator[None]:
         try:
-            if isinstance(self._storage, ClientFolders):
-                self._storage.check_shared(self._staging)
+            self._contents.check_reach(self._staging)
             yield
         finally:
             self._storage.delete(self._staging)
@@ -207,7 +258,7 @@ class Run:
             if staging := _STAGING.fullmatch(name):
                 # Object stores keep no time for a folder, so its name has one, and its files do.
                 times = [file.changed for file in self._storage.files(f"{self._path}/{name}")]
-                if staging[1]:
-                    times.append(dt.datetime.strptime(staging[1], _STARTED).timestamp())
+                if start := layout.start_of(staging[1]):
+                    times.append(start.timestamp())
                 if times and time.time() - max(times) > _ABANDONED_AFTER:
                     self._storage.delete(f"{self._path}/{name}")

@@ -1,35 +1,25 @@
 """Sketches a table by day and dimensions, and hands those days to the store."""
 
 import datetime as dt
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
-from sparksketch.distinct.bottomk import BottomK
-from sparksketch.distinct.flajolet_martin import FlajoletMartin
 from sparksketch.errors import InputError
 from sparksketch.files.columns import Columns
 from sparksketch.files.failure import refuse
 from sparksketch.files.options import BadRows, Notify
 from sparksketch.files.wording import option
-from sparksketch.frequency.misra_gries import MisraGries
-from sparksketch.tables.engine import Sketching, grouped, merging
+from sparksketch.tables.engine import grouped
 from sparksketch.tables.inputs import countable, numbered
-from sparksketch.tables.rollups import agreement
-from sparksketch.tables.rollups.days import day_of
-from sparksketch.tables.rollups.layout import SKETCHES, TYPES, Days
+from sparksketch.tables.rollups import agreement, schema, zones
+from sparksketch.tables.rollups.contents import Incoming
+from sparksketch.tables.rollups.days import day_of, look_like_dates, unclear_zone
 from sparksketch.tables.rollups.reading import DayReader
-from sparksketch.tables.rollups.store import RollupChange, Run
-
-_SKETCHINGS = {
-    "uniques": Sketching("key", "fm_sketch_agg({})", FlajoletMartin()),
-    "members": Sketching("key", "bottomk_sketch_agg({})", BottomK()),
-    "items": Sketching("item", "frequent_sketch_agg({})", MisraGries()),
-}
+from sparksketch.tables.rollups.spark_contents import SparkContents, group_keys
+from sparksketch.tables.rollups.store import RollupChange
 
 
 @dataclass(frozen=True)
@@ -40,6 +30,8 @@ class Dating:
     day: str | dt.date
     pattern: str | None
     zone: str
+    #: Whether the user named the zone. If not, it is the session's.
+    zone_is_named: bool
     bad_rows: BadRows
 
     def of(self, known: Columns) -> Column:
@@ -54,7 +46,17 @@ class Dating:
             advice = f" in {option('day_format', self.pattern)}; mend that"
         advice = f"' is not a day{advice}, or pass {option('bad_rows', 'skip')}"
         written = F.coalesce(column.cast("string"), F.lit("NULL"))
-        return F.coalesce(day, refuse(f"in column {name}, '", written, advice))
+        abbreviation = unclear_zone(written, self.pattern, self.zone)
+        ambiguous = F.concat(
+            F.lit("' has the time zone "),
+            abbreviation,
+            F.lit(
+                ", which is ambiguous or unknown; write an offset such as +01:00 in its place, "
+                f"or pass the {option('time_zone')} that uses it, such as Europe/London for BST"
+            ),
+        )
+        why = F.coalesce(ambiguous, F.lit(advice))
+        return F.coalesce(day, refuse(f"in column {name}, '", written, why))
 
 
 class Update:
@@ -69,54 +71,40 @@ class Update:
         key_field, item_field, *fields = known.frame.select(
             keys.alias(key_name), items.alias(item_name), *chosen.values()
         ).schema
-        types = {
-            n: agreement.dimension_type(n, f.dataType) for n, f in zip(chosen, fields, strict=True)
-        }
+        kinds = {name: field.dataType for name, field in zip(chosen, fields, strict=True)}
+        types = {name: schema.dimension_type(name, kind) for name, kind in kinds.items()}
+        self._dating = dating
         self._settings = agreement.settings_of(
-            {"key": key_field, "item": item_field}, types, dating.zone
+            (key_name, key_field.dataType), (item_name, item_field.dataType), types, dating.zone
         )
-        self._item_type = agreement.item_type(item_field.dataType)
         values = countable(known.frame, {"key": keys, "item": items})
         self._rows = known.frame.select(
             dating.of(known).alias("day"),
             *numbered("k", {name: column.cast(types[name]) for name, column in chosen.items()}),
             *(column.alias(name) for name, column in values.items()),
         )
-        self._keys = ["day", *(f"k{n}" for n in range(len(chosen)))]
 
     def apply(self, reader: DayReader, batch: str | None, notify: Notify) -> RollupChange:
-        run, agreed = Run(reader, notify), agreement.Agreement(reader.spark, self._settings)
-        sketches = grouped(self._rows, self._keys, {"rows": F.count("*")}, _SKETCHINGS)
-        batches = F.array(*[F.lit(batch)] * (batch is not None)).cast(TYPES["batches"])
-        sketches = self._as_stored(sketches.withColumn("batches", batches))
-        if batch is None:
-            change = run.replace(sketches, self._settings, agreed.check)
-        else:
-            merge = functools.partial(self._merged, reader)
-            change = run.append(sketches, self._settings, agreed.check, batch, merge)
-        if change.days and agreed.zones == {None}:
-            notify(f"the store had no time zone on record; it now has {self._settings.time_zone}")
+        contents, settings, zone = SparkContents(reader, notify), self._settings, self._dating.zone
+        run = contents.start_run()
+        stored_zones = {stored.time_zone for stored in run.began.settings}
+        # A store that was made with an abbreviation as its zone goes on taking it.
+        if self._dating.zone_is_named and zones.is_ambiguous(zone) and zone not in stored_zones:
+            raise zones.not_a_zone(zone)
+        contents.check_names_and_zone(run.began.settings, settings)
+        sketches = grouped(
+            self._rows, group_keys(settings), {"rows": F.count("*")}, schema.SKETCHES
+        )
+        batches = schema.batch_list() if batch is None else schema.batch_list(batch)
+        sketches = sketches.withColumns({"batches": batches, "lost_batches": schema.batch_list()})
+        incoming = Incoming(settings, lambda folder: contents.write(sketches, settings, folder))
+        change = run.replace(incoming) if batch is None else run.append(incoming, batch)
+        if change.days and stored_zones == {None}:
+            notify(f"the store had no time zone on record; it now has {zone}")
+        if meant := look_like_dates(change.days, self._dating.pattern):
+            notify(
+                f"the numbers in {self._dating.day} look like dates, but were read as a count since "
+                f"1970, which gave {change.days[0]}; if they are dates, "
+                f"pass {option('day_format', meant)}, and delete the folders of the wrong days"
+            )
         return change
-
-    def _merged(self, reader: DayReader, held: Days, staged: Days) -> DataFrame:
-        columns, dimensions = ("rows", *SKETCHES, "batches"), self._settings.dimensions
-        both = reader.scan(held, columns, dimensions).union(
-            reader.scan(staged, columns, dimensions)
-        )
-        keys = numbered("k", {name: F.col("dimensions")[name] for name in dimensions.names})
-        totals = {
-            "rows": F.sum("rows"),
-            "batches": F.array_distinct(F.flatten(F.collect_list("batches"))),
-        }
-        merges = {name: merging(name) for name in SKETCHES}
-        return self._as_stored(
-            grouped(both.select("day", *keys, *columns), self._keys, totals, merges)
-        )
-
-    def _as_stored(self, sketches: DataFrame) -> DataFrame:
-        stored: dict[str, Column] = {}
-        if fields := list(self._settings.dimensions):
-            stored["dimensions"] = F.struct(*self._keys[1:]).cast(T.StructType(fields))
-        stored |= {name: F.col(name) for name in ("rows", *SKETCHES, "batches")}
-        stored |= self._settings.columns() | {"item_type": F.lit(self._item_type)}
-        return sketches.select("day", *(column.alias(name) for name, column in stored.items()))

@@ -1,0 +1,142 @@
+"""Reads and writes the days' files with Spark, for the file protocol in store.py."""
+
+import contextlib
+import datetime as dt
+from typing import Any
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from sparksketch.errors import SketchError
+from sparksketch.files.listing import NULL_FOLDER
+from sparksketch.files.options import Notify
+from sparksketch.files.storage import File, Folders
+from sparksketch.files.without_core import ClientFolders, unglobbed
+from sparksketch.tables.engine import grouped, merging
+from sparksketch.tables.inputs import numbered
+from sparksketch.tables.rollups import agreement, layout, schema, zones
+from sparksketch.tables.rollups.column_types import TypedDays, in_stored_order, together
+from sparksketch.tables.rollups.contents import Damage, Summary, unreadable
+from sparksketch.tables.rollups.layout import Days, Settings
+from sparksketch.tables.rollups.reading import DayReader
+from sparksketch.tables.rollups.store import Run
+
+
+class SparkContents:
+    """The `Contents` of one run. That protocol says what its methods do."""
+
+    def __init__(self, reader: DayReader, notify: Notify) -> None:
+        self._reader, self._notify = reader, notify
+        self._storage: Folders = reader.storage or ClientFolders(reader.spark, reader.path)
+        self._scanned: tuple[Days, list[Settings]] = {}, []
+        self._same_zones: set[tuple[str | None, str]] = set()
+
+    def start_run(self) -> Run:
+        return Run(self._storage, self._reader.path, self, self._notify)
+
+    def check_reach(self, scratch: str) -> None:
+        if isinstance(self._storage, ClientFolders):
+            self._storage.check_shared(scratch)
+
+    def check_names_and_zone(self, stored: list[Settings], ours: Settings) -> None:
+        """Makes the checks that do not depend on the run's rows."""
+        for theirs in stored:
+            agreement.check_names(theirs, ours)
+            if (
+                ours.time_zone
+                and (pair := (theirs.time_zone, ours.time_zone)) not in self._same_zones
+            ):
+                zones.check_same_zone(self._reader.spark, *pair)
+                self._same_zones.add(pair)
+
+    def summaries(self, days: Days) -> tuple[dict[dt.date, Summary], Damage]:
+        def read(some: Days) -> list[Any]:
+            rows = self._reader.scan(some, ("rows", *schema.BATCH_LISTS))
+            return rows.groupBy("day").agg(*_totals().values()).collect()
+
+        rows, damage = self._reader.readable(days, read)
+        found = {
+            day: Summary(count, frozenset(batches), frozenset(lost) - frozenset(batches))
+            for day, count, batches, lost in rows
+        }
+        return found, dict.fromkeys(days.keys() - found.keys(), "the file has no rows") | damage
+
+    def stored_settings(self) -> tuple[int, list[Settings]]:
+        def read(days: Days) -> tuple[int, list[Settings]]:
+            if days != self._scanned[0]:
+                self._scanned = days, [*TypedDays(self._reader, in_stored_order(days)).groups]
+            return max(map(layout.version_of, days.values()), default=0), self._scanned[1]
+
+        return self._reader.steadily(read)
+
+    def agreed(self, stored: list[Settings], days: Days, settings: Settings | None) -> Settings:
+        """Looks at more values only while the types conflict, since NULLs may explain that."""
+        incoming = TypedDays(self._reader, days, settings)
+        for ours in incoming.groups:
+            self.check_names_and_zone(stored, ours)
+        with contextlib.suppress(agreement.TypeConflict):
+            return agreement.combined([*stored, *incoming.groups])
+        observed = incoming.observed()
+        with contextlib.suppress(agreement.TypeConflict):
+            return agreement.combined([*stored, *observed])
+        every = in_stored_order(self._reader.days())
+        last = dict([*every.items()][-1:])  # which shows most true conflicts, without the others
+        agreement.combined([*TypedDays(self._reader, last).observed(), *observed])
+        return agreement.combined([*TypedDays(self._reader, every).observed(), *observed])
+
+    def merge(self, held: Days, staged: Days, folder: str) -> Days:
+        old, new = TypedDays(self._reader, held), TypedDays(self._reader, staged)
+        settings = together(old, new)
+        dimensions = schema.dimensions_of(settings)
+        both = old.scan(held, schema.MEASURES, dimensions).union(
+            new.scan(staged, schema.MEASURES, dimensions)
+        )
+        keys = numbered("k", {name: F.col("dimensions")[name] for name in dimensions.names})
+        rows = both.select("day", *keys, *schema.MEASURES)
+        merges = {name: merging(name) for name in schema.SKETCHES}
+        try:
+            return self.write(
+                grouped(rows, group_keys(settings), _totals(), merges), settings, folder
+            )
+        except Exception:
+            if damage := self._reader.damage(held):
+                raise unreadable(held, damage) from None
+            raise
+
+    def with_lost(self, day: dt.date, file: File, lost: frozenset[str], folder: str) -> File:
+        rows = self._reader.spark.read.parquet(unglobbed(file.path))
+        changes = {"day": F.lit(day), "lost_batches": schema.batch_list(*sorted(lost))}
+        return self._write_days(rows.withColumns(changes), folder)[day]
+
+    def write(self, sketches: DataFrame, settings: Settings, folder: str) -> Days:
+        """Writes a file for each day, from a table of the `group_keys` and the measures."""
+        stored: dict[str, Column] = {}
+        if dimensions := schema.dimensions_of(settings):
+            stored["dimensions"] = F.struct(*group_keys(settings)[1:]).cast(dimensions)
+        stored |= {name: F.col(name) for name in schema.MEASURES} | schema.setting_columns(settings)
+        columns = (column.alias(name) for name, column in stored.items())
+        return self._write_days(sketches.select("day", *columns), folder)
+
+    def _write_days(self, rows: DataFrame, folder: str) -> Days:
+        writer = rows.repartition("day").write.option("maxRecordsPerFile", 0)
+        writer.partitionBy("day").parquet(folder)
+        parts = [file for file in self._storage.files(folder) if file.name.startswith("part-")]
+        files = {file.path.split("/")[-2].removeprefix("day="): file for file in parts}
+        if len(files) < len(parts):
+            raise SketchError("Spark wrote a day as several files, so nothing was stored")
+        if NULL_FOLDER in files:
+            path = unglobbed(files.pop(NULL_FOLDER).path)
+            undated = self._reader.spark.read.schema("rows bigint").parquet(path).agg(F.sum("rows"))
+            self._notify(f"skipped rows with no day: {undated.collect()[0][0]:,}")
+        return {dt.date.fromisoformat(day): file for day, file in files.items()}
+
+
+def group_keys(settings: Settings) -> list[str]:
+    """The names of the day's column and of the dimensions' while the sketches are made."""
+    return ["day", *(f"k{n}" for n in range(len(schema.dimensions_of(settings))))]
+
+
+def _totals() -> dict[str, Column]:
+    """How Spark merges the measures that are not sketches."""
+    lists = {n: F.array_distinct(F.flatten(F.collect_set(n))) for n in schema.BATCH_LISTS}
+    return {"rows": F.sum("rows")} | lists
