@@ -30,6 +30,8 @@ KINDS: dict[str, Any] = {
     "moments": sk.Moments,
     "sample": sk.Reservoir,
 }
+#: What Spark means by an INT96 timestamp, which PyArrow reads without a zone.
+INSTANT = pa.timestamp("us", "UTC")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -79,15 +81,33 @@ def row_groups(path: str, columns: list[str]) -> Iterator[tuple[str, int]]:
 
 
 def batches(piece: tuple[str, int], columns: list[str]) -> Iterator[pa.RecordBatch]:
-    yield from open_parquet(piece[0], columns).iter_batches(2**17, [piece[1]], columns)
+    file = open_parquet(piece[0], columns)
+    instants = {column.path for column in file.schema if column.physical_type == "INT96"}
+    for batch in file.iter_batches(2**17, [piece[1]], columns):
+        arrays = [
+            batch[name].cast(INSTANT) if name in instants else batch[name] for name in columns
+        ]
+        yield pa.record_batch(arrays, columns)
 
 
 def key_field(file: pq.ParquetFile, name: str) -> pa.Field:
     """In a type that Spark reads as it reads the input's."""
     kind = file.schema_arrow.field(name).type
     if any(column.path == name and column.physical_type == "INT96" for column in file.schema):
-        kind = pa.timestamp("us", "UTC")
+        kind = INSTANT
     return pa.field(name, kind.value_type if pa.types.is_dictionary(kind) else kind)
+
+
+def key_fields(paths: list[str], columns: list[str], names: list[str]) -> list[pa.Field]:
+    """Each key takes its type from the first file in which that is not the NULL type."""
+    fields: dict[str, pa.Field] = {}
+    for path in paths:
+        file = open_parquet(path, columns)
+        fields = {name: key_field(file, name) for name in names} | fields
+        fields = {name: field for name, field in fields.items() if field.type != pa.null()}
+        if len(fields) == len(names):
+            break
+    return [fields.get(name, pa.field(name, pa.string())) for name in names]
 
 
 def run(flags: argparse.Namespace, options: PipelineOptions) -> None:
@@ -104,8 +124,7 @@ def run(flags: argparse.Namespace, options: PipelineOptions) -> None:
         raise sk.InputError(f"no file matches {flags.input}")
     if files_under(flags.output):
         raise sk.InputError(f"{flags.output} holds files already, which would be merged with these")
-    first = open_parquet(paths[0], columns)
-    keys = [key_field(first, name) for name in flags.group_by]
+    keys = key_fields(paths, columns, flags.group_by)
     schema = pa.schema([*keys, *((name, pa.binary()) for name in sketches)])
     prefix = FileSystems.join(flags.output, "part")
 

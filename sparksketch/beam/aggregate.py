@@ -8,11 +8,12 @@ from typing import Any, Optional
 import apache_beam as beam
 from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.transforms.display import DisplayDataItem
-from apache_beam.transforms.window import TimestampCombiner
+from apache_beam.transforms.window import GlobalWindows, TimestampCombiner
 from apache_beam.typehints.row_type import RowTypeConstraint
 from apache_beam.typehints.schemas import named_fields_from_element_type
 
-from sparksketch.beam.collecting import Collect, Message, Plan, address
+from sparksketch.beam.collecting import TYPES, Collect, Message, Plan, address
+from sparksketch.beam.column_types import CheckTypes
 from sparksketch.beam.elements import check_columns
 from sparksketch.beam.finishing import Finish, MergeMessages, MergeShards
 from sparksketch.beam.shards import allows_shards
@@ -71,10 +72,15 @@ class Aggregate(beam.PTransform):
         sharded = any(isinstance(sketch, ShardedSketch) for sketch in self._plan.sketches)
         plan = replace(self._plan, shards=_SHARDS if sharded and allows_shards(windowing) else 1)
         latest = windowing.timestamp_combiner == TimestampCombiner.OUTPUT_AT_LATEST
-        collect = Collect(plan, _counts_elements(windowing.triggerfn), latest)
+        hashed = dict.fromkeys(plan.keys + [each[0] for each in plan.inputs])
+        typed = [] if _schema_of(rows.element_type) else list(hashed)  # a schema fixes the types
+        collect = Collect(plan, _counts_elements(windowing.triggerfn), latest, typed)
 
         sent = tuple[bytes, Message]
-        messages = rows | "Collect" >> beam.ParDo(collect).with_output_types(sent)
+        outputs = rows | "Collect" >> beam.ParDo(collect).with_output_types(sent).with_outputs(
+            TYPES
+        )
+        messages = outputs[None]
         if not plan.keys and bounded and windowing.is_default():  # so that no rows give one answer
             nothing = address(identities([], 1)[0].as_py(), 0), ((), [None] * len(plan.sketches))
             none = rows.pipeline | "NoRows" >> beam.Create([nothing]).with_output_types(sent)
@@ -91,16 +97,19 @@ class Aggregate(beam.PTransform):
         else:
             merge = beam.CombinePerKey(MergeMessages(plan))
             groups = messages | "Merge" >> merge.with_output_types(tuple[bytes, Iterable[Message]])
-        finish = Finish(plan, self._names, self._as_bytes)
-        return groups | "Finish" >> beam.ParDo(finish).with_output_types(row_type)
+        waits = {}
+        if typed:
+            types = outputs[TYPES] | "CheckTypes" >> CheckTypes()
+            if bounded:  # as a side input, so that no answer comes out before the check has passed
+                waits["checked"] = beam.pvalue.AsList(
+                    types | "Checked" >> beam.WindowInto(GlobalWindows())
+                )
+        finish = beam.ParDo(Finish(plan, self._names, self._as_bytes), **waits)
+        return groups | "Finish" >> finish.with_output_types(row_type)
 
     def _row_type(self, element_type: Any) -> Any:
         """Also refuses a column that the input's schema, if it has one, lacks."""
-        try:
-            known = dict(named_fields_from_element_type(element_type))
-        except (TypeError, ValueError):
-            known = {}
-        if known:
+        if known := _schema_of(element_type):
             check_columns(self._plan.columns, list(known))
         fields = [(name, known.get(name, Any)) for name in self._plan.keys]
         fields += zip(self._names, map(self._answer_type, self._plan.sketches), strict=True)
@@ -114,6 +123,14 @@ class Aggregate(beam.PTransform):
         if like is None or not is_ours(type(like)):  # whose `result_type` only Spark ever needed
             return Any
         return {"bigint": int, "double": float}.get(like.result_type, Any)
+
+
+def _schema_of(element_type: Any) -> dict[str, Any]:
+    """The types of a schema's fields by their names. It is empty if the elements have no schema."""
+    try:
+        return dict(named_fields_from_element_type(element_type))
+    except (TypeError, ValueError):
+        return {}
 
 
 def _counts_elements(trigger: Any) -> bool:

@@ -1,7 +1,7 @@
 """`Aggregate` before the shuffle: a bundle's elements become a message for each key and window."""
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
+from sparksketch.beam.column_types import types_in
 from sparksketch.beam.elements import Gathered, Gatherer
 from sparksketch.format import blobs
 from sparksketch.groups.building import Collector, Part
@@ -24,6 +25,9 @@ from sparksketch.values.layouts import read_column
 WORKER_BYTES = 128 * 2**20
 _PIECE_BYTES = _WINDOW_BYTES = 512
 _AT_A_TIME = 1024  # messages
+
+#: The tag of `Collect`'s second output.
+TYPES = "types"
 
 #: A key's values, and each sketch's partial or None.
 Message = tuple[Any, list[bytes | None]]
@@ -51,10 +55,14 @@ def address(identity: bytes, shard: int) -> bytes:
 class Collect(beam.DoFn):
     """With `each_element`, elements are kept apart, for a trigger that counts them.
 
-    A message takes the time of its earliest row, or with `latest` that of its latest.
+    A message takes the time of its earliest row, or with `latest` that of its latest. The types that
+    tables give the columns `typed` go to the output `TYPES`.
     """
 
-    def __init__(self, plan: Plan, each_element: bool, latest: bool) -> None:
+    def __init__(
+        self, plan: Plan, each_element: bool, latest: bool, typed: Sequence[str] = ()
+    ) -> None:
+        self._typed = typed
         self._plan, self._each_element, self._latest = plan, each_element, latest
 
     def start_bundle(self) -> None:
@@ -68,6 +76,9 @@ class Collect(beam.DoFn):
         window: Any = beam.DoFn.WindowParam,
     ) -> Iterator[tuple[bytes, Message]]:
         yield from self._bundle.add(element, window, time.micros)
+        if self._typed and type(element) is not dict:
+            for found in types_in(element, self._typed):
+                yield beam.pvalue.TaggedOutput(TYPES, found)
         if self._each_element:
             yield from self._bundle.drain()
 

@@ -60,6 +60,7 @@ class _InBatches(beam.DoFn):
         time: Any = beam.DoFn.TimestampParam,
         window: Any = beam.DoFn.WindowParam,
         pane: Any = beam.DoFn.PaneInfoParam,
+        checked: Any = None,  # a side input that is only waited for
     ) -> Iterator[Any]:
         messages: list[Message] = []
         size = 0

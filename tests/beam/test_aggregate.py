@@ -23,7 +23,7 @@ from apache_beam.typehints.schemas import named_fields_from_element_type  # noqa
 from apache_beam.utils.timestamp import Timestamp  # noqa: E402
 
 from sparksketch.beam import Aggregate, collecting, finishing  # noqa: E402
-from tests.beam.pipelines import run  # noqa: E402
+from tests.beam.pipelines import COLLECTED, run  # noqa: E402
 
 FM = sk.FlajoletMartin()
 
@@ -85,6 +85,55 @@ def test_bytes_are_spark_sqls_and_merge_again(spark):
     assert sorted(map(tuple, found)) == sorted(map(tuple, spark.sql(query).collect()))
     (total,) = run(elements(found), Aggregate(n=(sk.Merged(FM), "fm")))
     assert total.n == rows.selectExpr("approx_distinct_fm(x)").first()[0]
+
+
+KEYS = pa.StructArray.from_arrays([[0] * 50, range(50)], ["tenant", "user"])
+SWAPPED = pa.StructArray.from_arrays([range(50), [0] * 50], ["user", "tenant"])
+TENTHS = [n / 10 for n in range(50)]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "by", "why"),
+    [
+        (pa.table({"x": KEYS}), pa.table({"x": SWAPPED}), None, "positions of its fields"),
+        (pa.table({"x": KEYS}), pa.record_batch({"x": SWAPPED}), "x", "positions of its fields"),
+        (pd.DataFrame({"x": [Decimal("0.1")]}), pa.table({"x": TENTHS}), None, "such as 0.1"),
+        (pd.DataFrame({"x": np.float32(TENTHS)}), pd.DataFrame({"x": TENTHS}), None, "such as 0.1"),
+    ],
+    ids=["values", "keys", "decimals", "floats"],
+)
+def test_tables_whose_equal_values_would_count_twice_are_refused(first, second, by, why):
+    apart = beam.Create([0, 1]) | beam.Map(lambda n: (first, second)[n])
+    with pytest.raises(Exception, match=f"the column 'x' is of type .*{why}"):
+        run(apart, Aggregate(by, n=(FM, "x")))
+    assert COLLECTED == []
+
+
+def test_tables_whose_equal_values_hash_equally_are_merged():
+    tables = [
+        pa.table({"x": pa.array(range(50), pa.int8())}),
+        pd.DataFrame({"x": [*range(49), None]}),
+        pa.table({"x": pa.nulls(2, pa.string())}),
+        pd.DataFrame({"x": pd.Series([None], dtype="string")}),
+    ]
+    assert run(elements(tables), Aggregate(n=(FM, "x"))) == [beam.Row(n=50)]
+
+
+@pytest.mark.parametrize("streaming", [False, True])
+def test_types_may_differ_between_windows_but_not_within_one(streaming):
+    def count(*times):
+        tables = pa.table({"x": KEYS}), pa.table({"x": SWAPPED})
+        stamped = [window.TimestampedValue(n, time) for n, time in enumerate(times)]
+        source, pipeline = beam.Create(stamped) | beam.Map(lambda each: each), None
+        if streaming:
+            source = Stream().add_elements(stamped).advance_watermark_to_infinity()
+            pipeline = beam.Pipeline("BundleBasedDirectRunner", PipelineOptions(streaming=True))
+        steps = beam.Map(lambda n: tables[n]), beam.WindowInto(window.Sessions(10))
+        return [row.n for row in run(source, *steps, Aggregate(n=(FM, "x")), pipeline=pipeline)]
+
+    assert count(0, 60) == [50, 50]
+    with pytest.raises(Exception, match="positions of its fields"):
+        count(0, 5)
 
 
 def test_keys_that_sql_calls_equal_are_one_key():

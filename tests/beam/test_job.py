@@ -91,3 +91,29 @@ def test_mistakes_are_named_and_nothing_is_written(folder, monkeypatch, capsys, 
     Path("text").write_text("x,y\n1,2\n")
     assert main(*flags.split()) == 1
     assert message in capsys.readouterr().err and not Path("out").exists()
+
+
+def test_files_of_different_types_count_a_value_once_or_are_refused(tmp_path, capsys):
+    from sparksketch import from_bytes
+
+    at = pa.array([1], pa.timestamp("us", "UTC"))
+    (tmp_path / "in").mkdir()
+    for old, fields in (True, ["tenant", "user"]), (False, ["user", "tenant"]):
+        key = pa.array([{"tenant": 0, "user": 1}], pa.struct(dict.fromkeys(fields, pa.int64())))
+        table, path = pa.table({"at": at, "key": key}), tmp_path / "in" / f"{old}.parquet"
+        pq.write_table(table, path, use_deprecated_int96_timestamps=old, store_schema=False)
+    flags = "--input", tmp_path / "in", "--output", tmp_path / "out", "--fm"
+    assert main(*flags, "key") == 1
+    assert "the column 'key' is of type struct<" in capsys.readouterr().err
+    assert main(*flags, "at") == 0
+    (row,) = pq.read_table(tmp_path / "out").to_pylist()
+    assert from_bytes(row["at_fm"]).finish() == 1
+
+
+def test_a_key_that_is_null_in_the_first_file_takes_its_type_from_the_next(tmp_path):
+    (tmp_path / "in").mkdir()
+    for n, key in enumerate([None, 7]):
+        pq.write_table(pa.table({"g": [key], "x": [1]}), tmp_path / "in" / f"{n}.parquet")
+    flags = "--input", tmp_path / "in", "--output", tmp_path / "out", "--fm", "x", "--group-by", "g"
+    assert main(*flags) == 0
+    assert set(pq.read_table(tmp_path / "out")["g"].to_pylist()) == {None, 7}

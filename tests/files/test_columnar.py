@@ -102,7 +102,11 @@ def test_equal_values_of_different_types_are_one_value_or_are_refused(read, tmp_
     save(
         tmp_path,
         {"key": [{"tenant": 1, "user": 2}], "real": np.float32([0.1]), "price": [Decimal("0.1")]},
-        {"key": [{"user": 2, "tenant": 1}], "real": [0.1], "price": [0.1]},
+        {
+            "key": pa.StructArray.from_arrays([[2], [1]], ["user", "tenant"]),
+            "real": [0.1],
+            "price": [0.1],
+        },
     )
     found = read(tmp_path)
     assert found.rows == [[(1, 2), 0.1]] * 2 and "real is float in only some files" in found.notes
