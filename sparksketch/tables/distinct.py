@@ -66,7 +66,8 @@ def _counts(
 ) -> DataFrame:
     keys, entries = [f"k{n}" for n in range(len(groups))], []
     for n, name in enumerate(values):
-        truth = f"count(DISTINCT v{n})" if exact else "0"
+        # The constant keeps `spark.sparksketch.replace` from turning the count into an estimate.
+        truth = f"count(DISTINCT v{n}, true)" if exact else "0"
         facts = (
             f"fm_sketch_agg(v{n}, {float(rsd)!r}D) sketch",
             f"count(v{n}) present",

@@ -7,6 +7,7 @@ import org.apache.spark.sql.{SparkSession, SparkSessionExtensions}
 import org.apache.spark.sql.catalyst.FunctionIdentifier
 import org.apache.spark.sql.catalyst.analysis.FunctionRegistry
 import org.apache.spark.sql.catalyst.expressions.ExpressionInfo
+import org.apache.spark.sql.execution.ColumnarRule
 import org.apache.spark.sql.execution.python.UserDefinedPythonFunction
 
 /** For `spark.sql.extensions`, and for `sparksketch.register` on a session that is running. */
@@ -17,13 +18,14 @@ class SketchExtensions extends (SparkSessionExtensions => Unit) {
     extensions.injectOptimizerRule(_ => GiveSamplesTheirKeys)
     extensions.injectOptimizerRule(_ => KeepGuardsInFilters)
     extensions.injectPlannerStrategy(new PartialSketchStrategy(_))
-    extensions.injectColumnar(new PartialSketchInStreams(_))
-    extensions.injectColumnar(new GroupsInBatches(_))
+    extensions.injectPlanNormalizationRule(_ => DrawEachSampleOnce)
+    for (rule <- columnarRules) extensions.injectColumnar(rule)
   }
 
   /**
    * A session shares its extensions with those that `newSession` makes from it, and asks them for
-   * rules at every plan. Functions it took from them at its start, so if it has started those are added here.
+   * optimizer rules and strategies at every plan. It copied its functions and its other rules from them
+   * when it started, so if it has started, those are added to its copies here.
    */
   def install(spark: SparkSession): Unit = {
     if (SketchExtensions.isFirst(shared(spark), "rules")) apply(shared(spark))
@@ -32,6 +34,8 @@ class SketchExtensions extends (SparkSessionExtensions => Unit) {
       injectFunctions(ours)
       classOf[SparkSessionExtensions].getMethod("registerFunctions", classOf[FunctionRegistry])
         .invoke(ours, spark.sessionState.functionRegistry)
+      addRules(spark, "planNormalizationRules", Seq(DrawEachSampleOnce))
+      addRules(spark, "columnarRules", columnarRules.map(_(spark)))
     }
   }
 
@@ -43,6 +47,18 @@ class SketchExtensions extends (SparkSessionExtensions => Unit) {
     val name = info.getName
     if (SketchExtensions.isFirst(shared(spark), name)) shared(spark).injectFunction((FunctionIdentifier(name), info, udf.builder))
     true
+  }
+
+  private def columnarRules: Seq[SparkSession => ColumnarRule] =
+    Seq(new PartialSketchInStreams(_), _ => new KeepSparksSingleStage, new GroupsInBatches(_))
+
+  /** Adds the rules that a list in the session's state lacks. Spark has no public way to do that. */
+  private def addRules(spark: SparkSession, list: String, rules: Seq[AnyRef]): Unit = spark.synchronized {
+    for (field <- Class.forName("org.apache.spark.sql.internal.SessionState").getDeclaredFields.find(_.getName == list)) {
+      field.setAccessible(true)
+      val present = field.get(spark.sessionState).asInstanceOf[Seq[AnyRef]].toList
+      field.set(spark.sessionState, present ++ rules.filterNot(rule => present.exists(_.getClass == rule.getClass)))
+    }
   }
 
   private def shared(spark: SparkSession) =

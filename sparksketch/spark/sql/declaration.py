@@ -8,6 +8,7 @@ import contextlib
 import functools
 import importlib
 import inspect
+import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -89,13 +90,18 @@ class Aggregate(Function):
     native: bool = True
 
     def native_column(self, spark: Any, arguments: dict[str, Any]) -> Column:
-        columns = [
-            as_column(value) if name in _COLUMNS and value is not None else F.lit(value)
+        self._check_second_argument(arguments)
+        columns = {
+            name: as_column(value) if name in _COLUMNS and value is not None else F.lit(value)
             for name, value in arguments.items()
-        ]
-        return F.call_function(self.name, *columns)
+        }
+        if arguments.get("seed", 0) is None and self.signature.parameters["seed"].default is None:
+            # This NULL carries an id, by which the JVM core gives each use of the Column one sample.
+            columns["seed"] = F.when(F.lit(False), F.lit(2**62 + secrets.randbits(62)))
+        return F.call_function(self.name, *columns.values())
 
     def column(self, spark: Any, arguments: dict[str, Any]) -> Column:
+        self._check_second_argument(arguments)
         sketch = self._sketch(arguments)
         udf = udfs.sketch_udf(spark, sketch, self.name, "string", self.as_bytes, HAS_ARROW_UDF)
         return udf(*(value for argument, value in arguments.items() if argument in _COLUMNS))
@@ -115,6 +121,18 @@ class Aggregate(Function):
         # Never declared to take batches: Spark would then drop a named argument, and say nothing.
         return answer.udf(udfs.OverBatches(answer, read), self.name)
 
+    def _check_second_argument(self, arguments: dict[str, Any]) -> None:
+        """Refuses a second column to count, and a size in the place of a weight."""
+        names = list(arguments)
+        second = arguments[names[1]] if names[1:] else None
+        if isinstance(second, str) and names[1] != "weight":
+            raise ParameterError(_not_a_constant(self.name, names[1]))
+        if isinstance(second, int | float) and names[1] == "weight":
+            raise ParameterError(
+                f"{self.name}: the second argument is a column of weights, not {second}. To set the "
+                f"sketch's size, pass {names[2]}={second}; to weigh every row alike, pass lit({second})"
+            )
+
     def _sketch(self, arguments: dict[str, Any]) -> Sketch:
         """An argument of None is as if it were not given."""
         given = {key: value for key, value in arguments.items() if value is not None}
@@ -128,8 +146,16 @@ class Aggregate(Function):
 def _constant(name: str, argument: str, column: Any) -> Any:
     distinct = set(python_values(pc.unique(column) if HAS_ARROW_UDF else column.drop_duplicates()))
     if len(distinct) > 1:
-        raise ParameterError(f"{name}: {argument} must be a constant")
+        raise ParameterError(_not_a_constant(name, argument))
     return distinct.pop()
+
+
+def _not_a_constant(name: str, argument: str) -> str:
+    return (
+        f"{name}: {argument} must be a constant, not a column. To take combinations of columns as "
+        "count(DISTINCT a, b) does, pass one value: "
+        f"{name}(IF(a IS NOT NULL AND b IS NOT NULL, struct(a, b), NULL))"
+    )
 
 
 def _is_bare_null(column: Any) -> bool:

@@ -9,7 +9,7 @@ import sparksketch as sk
 from sparksketch import functions
 from sparksketch.spark import as_pandas_udf
 from sparksketch.spark.engines.udfs import HAS_BATCHES
-from tests.spark.helpers import SPARK_VERSION, active, one, settings
+from tests.spark.helpers import SPARK_VERSION, active, one, registered_late, settings
 
 pytestmark = pytest.mark.short
 needs_batches = pytest.mark.skipif(not HAS_BATCHES, reason="they came with Spark 4.2")
@@ -47,6 +47,14 @@ def test_a_lone_aggregate_gets_batches(spark, setting):
     with settings(spark, {BATCHES: setting, "spark.sql.execution.arrow.maxRecordsPerBatch": "999"}):
         rows, most = spark.sql(WIDE).agg(as_pandas_udf(largest_batch())("x")).first()[0]
     assert rows == ROWS and (most == ROWS) == (setting == "false")
+
+
+@needs_batches
+def test_it_gets_them_in_a_session_that_ran_a_query_before_it_registered(spark):
+    session = registered_late(spark)
+    with active(session):
+        rows, most = session.sql(WIDE).agg(as_pandas_udf(largest_batch())("x")).first()[0]
+    assert most < rows == ROWS
 
 
 @needs_batches

@@ -1,215 +1,98 @@
-"""Seeded queries, each written twice: with our functions, and with Spark's exact ones.
-
-No value has over 256 distinct results, so every sketch here is exact and the two must agree.
-"""
+"""Seeded queries, each written twice: with our functions, and with Spark's exact ones."""
 
 import random
 import re
 from typing import NamedTuple
 
-ROWS = 96
-
-#: Of the table. A sixth of each is NULL as well, and `b` is often zero, for the guards.
-COLUMNS = {
-    "b": "id % 5",
-    "i": "int(pmod(xxhash64(id, 1), 13)) - 3",
-    "big": "id % 40 * 1000003 - 7",
-    "s": "concat('key-', pmod(xxhash64(id, 2), 9))",
-    "num": "IF(id % 4 = 0, 'n/a', string(id % 7))",
-    "d": "date_add(DATE'1969-12-25', int(id % 11))",
-    "ts": "timestamp_seconds(id % 6)",
-    "f": "double(array('NaN', '0.0', '-0.0', '1.5', '2')[id % 5])",
-    "dec": "CAST(id % 17 / 10 AS DECIMAL(9, 2))",
-    "wide": "CAST(id % 7 AS DECIMAL(30, 4))",
-    "ok": "id % 3 = 0",
-    "bin": "CAST(repeat('z', int(id % 4)) AS BINARY)",
-    "arr": "slice(array(id % 3, IF(id % 2 = 0, NULL, id % 4), 7), 1, int(id % 4))",
-    "m": "map('a', IF(id % 2 = 0, NULL, id % 3), string(id % 2), 1)",
-    "st": "named_struct('x', IF(id % 3 = 0, NULL, id % 4), 'y', array(string(id % 2), NULL))",
-    "deep": "array(named_struct('p', IF(id % 4 = 1, NULL, id % 2)), NULL)",
-}
-TABLES = ["parquet", "parquet", "parquet_v2", "partitioned", "orc", "orc", "cached", "flat_cached"]
-FLAT = [name for name in COLUMNS if name not in ("arr", "m", "st", "deep")]
-
-
-class Pool(NamedTuple):
-    """Expressions over flat columns, and those that need a nested one."""
-
-    flat: list
-    nested: list
-
-
-# «ours¦exact» marks where the two forms differ.
-FEW = Pool(
-    ["b", "i", "s", "d", "ts", "ok", "wide", "bin", "upper(s)", "i % 3", "nullif(b, 2)"],
-    ["st.x", "size(arr)", "m['a']", "deep[0].p", "exists(arr, x -> x IS NULL)"],
+from tests.spark.queries.vocabulary import (
+    BESIDE,
+    CONDITIONS,
+    COUNTED,
+    COUNTING,
+    DISTINCT_BESIDE,
+    DISTINCT_SKETCHES,
+    FEW,
+    KEYS,
+    NUMBERS,
+    ROWS,
+    SETTINGS,
+    SKETCHES,
+    SUBQUERY_CONDITIONS,
+    TABLES,
+    VALUES,
+    WEIGHTS,
+    Pool,
 )
-VALUES = Pool(
-    [
-        *FEW.flat,
-        *(
-            "id",
-            "big",
-            "dec",
-            "«f¦f + 0.0D»",
-            "struct(s, b)",
-            "array(i, b)",
-            "CAST(NULL AS INT)",
-            "7",
-        ),
-        "IF(b != 0, id div b + id div b, NULL)",
-        "CASE WHEN num != 'n/a' THEN int(num) * int(num) END",
-        "b != 0 AND id / b > 3 AND id / b < 20",
-        "coalesce(i, b, 0)",
-        "transform(array(i, b), x -> x + 1)",
-        "id % (SELECT max(id) + 2 FROM range(9))",
-    ],
-    [
-        *FEW.nested,
-        *("arr", "st", "deep", "st.y", "struct(arr, s)", "map_values(m)", "try_element_at(arr, 2)"),
-        "«m¦array_sort(map_entries(m))»",
-        "filter(arr, x -> x IS NOT NULL)",
-        "transform(arr, x -> coalesce(x, -1))",
-        "size(map_filter(m, (k, v) -> v IS NULL))",
-        "aggregate(arr, 0L, (total, x) -> total + coalesce(x, 100))",
-        "zip_with(arr, arr, (x, y) -> x <=> y)",
-        "IF(size(arr) > 1, arr[1], -1)",
-    ],
-)
-NUMBERS = Pool(
-    ["b", "i", "big", "dec", "wide", "IF(b != 0, id div b, 0)", "int(ok)"],
-    ["st.x", "m['a']", "size(map_filter(m, (k, v) -> v IS NULL))", "size(array_compact(arr))"],
-)
-WEIGHTS = Pool(["b", "abs(i)", "3", "IF(b != 0, 60 div b, 0)"], ["st.x", "m['a']"])
-KEYS = Pool([*FEW.flat, "big", "f", "id", "dec"], [*FEW.nested, "st", "arr"])
-CONDITIONS = Pool(
-    [
-        *(
-            "ok",
-            "b = 1",
-            "i IS NULL",
-            "i > 0 AND s LIKE '%-%'",
-            "s IN ('key-1', 'key-2') OR NOT ok",
-        ),
-        *(
-            "f > 0",
-            "f = 0",
-            "d >= DATE'1970-01-01'",
-            "dec <=> 0.5",
-            "id < 0",
-            "id * id < 0",
-            "false",
-        ),
-        "b != 0 AND id / b BETWEEN 1 AND 20",
-        "b != 0 AND id div b > 2 AND id div b < 30",
-        "nullif(b, 0) > 0 AND 60 div b > 20",
-        "b = 0 OR 12 % b = 0",
-        "num != 'n/a' AND int(num) > 1 AND int(num) < 6",
-        "CASE WHEN b = 0 THEN false ELSE id % b = 1 END",
-        "exists(array(i, b), x -> x IS NULL)",
-        "i > (SELECT avg(id) FROM range(4))",
-    ],
-    [
-        *("exists(arr, x -> x IS NULL)", "forall(arr, x -> x IS NOT NULL)", "st.x IS NULL"),
-        *("array_contains(arr, 0) IS NULL", "exists(deep, e -> e.p IS NULL AND e IS NOT NULL)"),
-        "size(map_filter(m, (k, v) -> v IS NULL)) > 0",
-        "size(arr) > 1 AND arr[1] > 0 AND arr[1] < 3",
-        "size(filter(st.y, y -> y IS NULL)) = 1",
-    ],
-)
-SUBQUERY_CONDITIONS = [
-    "b IN (SELECT id FROM range(1, 4))",
-    "NOT EXISTS (SELECT 1 FROM range(3) r WHERE r.id = t.b)",
-]
-
-# In a call, @ takes any FILTER or OVER. {x} is a value, {few} one of at most 13, and {w} a weight.
-_COUNTS = "transform(array_distinct(l), v -> size(filter(l, e -> e <=> v)))"
 
 
-def _of_list(answer):
-    return f"transform(array(collect_list({{x}})@), l -> {answer})[0]"
-
-
-def _moment(k):
-    return _of_list(f"aggregate({_COUNTS}, 0D, (total, n) -> total + pow(n, {k}))")
-
-
-_ENTROPY = f"aggregate({_COUNTS}, 0D, (total, n) -> total + n / size(l) * log2(size(l) / n))"
-_DISTINCT = "count(DISTINCT {x})@"
-COUNTING = [
-    ("approx_distinct_fm({x})@", _DISTINCT),
-    ("approx_distinct_fm({x}, NULL, 5)@", _DISTINCT),
-    ("approx_distinct_bottomk({x})@", _DISTINCT),
-    ("bigint(sketch_estimate(fm_sketch_agg({x})@))", _DISTINCT),
-    ("approx_distinct_l0({few}, rsd => 0.0009)@", "count(DISTINCT {few})@"),
-    ("bigint(approx_fk({x}, 1, weight => {w})@)", "coalesce(sum(IF({x} IS NULL, 0, {w}))@, 0)"),
-    ("bigint(size(approx_sample({x}, 3)@))", "least(count({x})@, 3)"),
-]
-SKETCHES = [
-    *COUNTING,
-    ("approx_fk({x}, 3)@", _moment(3)),
-    ("approx_f2({x}, NULL, 4000000, 7)@", _moment(2)),
-    ("round(approx_entropy({x})@, 6)", f"round({_of_list(_ENTROPY)}, 6)"),
-    ("approx_majority({x})@ IS NULL", "count({x})@ = 0"),
-    ("array_sort(approx_sample({few}, 9999)@)", "array_sort(collect_list({few})@)"),
-    (
-        "transform(approx_heavy_hitters({x}, 3)@, h -> int(h.count))",
-        _of_list(f"slice(sort_array({_COUNTS}, false), 1, 3)"),
-    ),
-    (
-        "array_sort(transform(approx_heavy_hitters({few}, 20)@, h -> h.item))",
-        "array_sort(array_distinct(collect_list({few})@))",
-    ),
-]
-DISTINCT_SKETCHES = [
-    ("bigint(approx_fk(DISTINCT {x}, 2)@)", _DISTINCT),
-    ("bigint(size(approx_sample(DISTINCT {x}, 999)@))", _DISTINCT),
-]
-BESIDE = [
-    *(
-        "count(*)@",
-        "count({few})@",
-        "sum({n})@",
-        "sum({n})@",
-        "round(avg({n})@, 4)",
-        "bool_or({c})@",
-    ),
-    *(
-        "min({few})@",
-        "max({few})@",
-        "max(struct({few}, {n}))@",
-        "count_if({c})@",
-        "min(array({n}, b))@",
-        "size(collect_set({few})@)",
-        "percentile({n}, 1)@",
-        "percentile_approx({n}, 1)@",
-    ),
-]
-DISTINCT_BESIDE = ["count(DISTINCT {few})@", "sum(DISTINCT {n})@", "count(DISTINCT {few}, {n})@"]
-
-SETTINGS = {
-    "spark.sql.ansi.enabled": ["true"] * 4 + ["false"],
-    "spark.sql.adaptive.enabled": ["true", "false", "false"],
-    "spark.sql.codegen.wholeStage": ["true"] * 7 + ["false"],
-    "spark.sql.codegen.hugeMethodLimit": ["65535"] * 9 + ["500"],
-    "spark.sql.codegen.factoryMode": ["FALLBACK"] * 9 + ["NO_CODEGEN"],
-    "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": ["128", "128", "3"],
-    "spark.sql.parquet.columnarReaderBatchSize": ["4096", "7"],
-    "spark.sql.columnVector.offheap.enabled": ["false"] * 4 + ["true"],
-}
+class Circumstances(NamedTuple):
+    settings: dict
+    #: Whether the rows are fetched through `.rdd`, which leaves a thread with no active session.
+    as_rdd: bool
+    #: Whether the session ran a query before it registered our functions.
+    late: bool
 
 
 class Query(NamedTuple):
+    """`ours` and `exact` are statements with semicolons between them. The last gives the rows."""
+
     ours: str
     exact: str
-    settings: dict
+    circumstances: Circumstances
+    #: Whether a session with `spark.sparksketch.replace` caches the results first.
+    cached: bool
+    #: How often the operator may call `counted`, if that is known.
+    most_calls: float
+
+
+class SampleQuery(NamedTuple):
+    """Gives a sample of `k` flags in each of `groups`, which have `rows` rows, a tenth of them true."""
+
+    text: str
+    circumstances: Circumstances
+    groups: int
+    rows: int
+    k: int
 
 
 def generate(seed):
     writer = _Writer(seed)
     text = writer.pick(SHAPES)(writer)
-    settings = {name: writer.pick(values) for name, values in SETTINGS.items()}
-    return Query(_form(text, 0), _form(text, 1), settings)
+    if ";" not in text and writer.chance(0.15):
+        columns = "x.*" if writer.chance(0.5) else "x.*, (SELECT count(*) FROM q)"
+        text = _through_view(text, f"SELECT {columns} FROM q x")
+    cached = "counted" not in text and writer.chance(0.1)
+    return Query(_form(text, 0), _form(text, 1), writer.circumstances(), cached, writer.most_calls)
+
+
+def generate_sample(seed):
+    writer, groups, rows = _Writer(seed), 300, 20
+    k, pick = writer.pick([2, 5, 9]), writer.pick
+    # A group's rows are far apart, or side by side. Its rare ones are its first, or are spread out.
+    g, n = pick([(f"id % {groups}", f"id div {groups}"), (f"id div {rows}", f"id % {rows}")])
+    rare = pick([f"{n} % 10 = 3", f"{n} < {rows // 10}"])
+    source = f"""(SELECT {pick(["", "", "/*+ REPARTITION(2, g) */"])} * FROM (
+        SELECT id, {g} AS g, {n} AS n, {rare} AS rare FROM range(0, {groups * rows}, 1, {pick([1, 2])})))"""
+    value, flags = pick([("rare", "{}"), ("struct(rare)", "{}.rare"), ("int(rare)", "{}")])
+    drawn = f"approx_sample({value}, {k}, {pick(['NULL', 'NULL', '2.5'])}, {pick(['NULL', seed])})"
+    beside = [
+        *(
+            "count(DISTINCT id)",
+            "count(DISTINCT n)",
+            "sum(DISTINCT n % 7)",
+            "count(DISTINCT n, rare)",
+        ),
+        *("count(DISTINCT id) FILTER (WHERE n > 3)", "count(DISTINCT id) FILTER (WHERE true)"),
+        *("approx_sample(DISTINCT n, 2)", "collect_set(DISTINCT string(id))", "count(*)"),
+    ]
+    calls = [flags.format(drawn), *writer.random.sample(beside, pick([1, 1, 1, 2]))]
+    grouping = pick(["g", "g", "string(g), g", "ROLLUP (g) HAVING g IS NOT NULL"])
+    text = f"SELECT {', '.join(calls)} FROM {source} GROUP BY {grouping}"
+    return SampleQuery(text, writer.circumstances(), groups, rows, k)
+
+
+def _through_view(defining, reading):
+    return f"CREATE OR REPLACE TEMP VIEW q AS {defining};{reading}"
 
 
 def _form(text, side):
@@ -225,9 +108,14 @@ class _Writer:
         self.table = "global_temp." + self.pick(TABLES)
         # Flat columns alone let the operator read column batches, so they get many queries.
         self.nested = "flat" not in self.table and self.chance(0.5)
+        self.most_calls = float("inf")
 
     def chance(self, probability):
         return self.random.random() < probability
+
+    def circumstances(self):
+        settings = {name: self.pick(values) for name, values in SETTINGS.items()}
+        return Circumstances(settings, as_rdd=self.chance(0.25), late=self.chance(0.3))
 
     def one(self, pool):
         return "(" + self.pick(pool.nested if self.nested and self.chance(0.6) else pool.flat) + ")"
@@ -258,8 +146,8 @@ class _Writer:
     def keys(self, least=0):
         return list(dict.fromkeys(self.one(KEYS) for _ in range(self.pick([least, 1, 1, 2]))))
 
-    def fill(self, template, suffix):
-        pools = {"x": VALUES, "few": FEW, "w": WEIGHTS, "n": NUMBERS, "c": CONDITIONS}
+    def fill(self, template, suffix, **other_pools):
+        pools = {"x": VALUES, "few": FEW, "w": WEIGHTS, "n": NUMBERS, "c": CONDITIONS} | other_pools
         if suffix is None:
             suffix = f" FILTER (WHERE {self.one(CONDITIONS)})" if self.chance(0.25) else ""
         text = template.format(**{k: self.one(pool) for k, pool in pools.items()}).replace(
@@ -351,14 +239,46 @@ class _Writer:
         return f"«{ours}¦SELECT ok, count(DISTINCT {value}) {rows} GROUP BY ok»"
 
     def read_twice(self):
-        shared = f"WITH q AS ({self.select(['b'])})"
+        shared = self.select(["b"])
         again = self.pick(
             [
                 "SELECT * FROM q UNION ALL SELECT * FROM q WHERE c0 = 1",
                 "SELECT * FROM q x LEFT JOIN q y ON x.c0 = y.c0 + 1",
             ]
         )
-        return f"{shared} {again}"
+        return _through_view(shared, again) if self.chance(0.5) else f"WITH q AS ({shared}) {again}"
+
+    def sample_read_twice(self):
+        """The readings have the same rows, so their union has one row a group."""
+        drawn = "«approx_sample(id, 3)¦slice(array_sort(collect_list(id)), 1, 3)»"
+        beside = self.pick(
+            ["count(*)", "count(DISTINCT i)", "«approx_distinct_fm(i)¦count(DISTINCT i)»"]
+        )
+        view = f"SELECT b, {drawn} AS s, {beside} AS n FROM {self.table} t GROUP BY b"
+        again = self.pick(["q", "q WHERE b = 1", "q WHERE s IN (SELECT s FROM q)"])
+        return _through_view(
+            view, f"SELECT b, n FROM (SELECT * FROM q UNION SELECT * FROM {again})"
+        )
+
+    def shared_subexpression(self):
+        """Every call uses one costly value, which need be computed only once for each row."""
+        number = self.pick(["b", "i", "id % 9"])
+        pool = Pool([f"({value.format(n=number)})" for value in COUNTED], [])
+        texts = Pool([*pool.flat, *(f"string{value}" for value in pool.flat)], [])
+        flags = Pool([f"{value} > 1" for value in pool.flat], [])
+        pools = {"x": texts, "few": texts, "n": pool, "c": flags}
+        nested, self.nested = self.nested, False
+        ours, exact = self.pick(COUNTING)
+        templates = [
+            f"«{ours}¦{exact}»",
+            *self.random.sample([*BESIDE, "round(stddev({n})@, 4)"], 4),
+        ]
+        filters = ["", "", " FILTER (WHERE ok)", f" FILTER (WHERE {self.one(flags)})"]
+        calls = [self.fill(template, self.pick(filters), **pools) for template in templates]
+        self.nested = nested
+        grouping = self.pick(["", " GROUP BY s", " GROUP BY d, ok", " GROUP BY CUBE (s, ok)"])
+        self.most_calls = ROWS * (4 if "CUBE" in grouping else 1)
+        return f"SELECT {', '.join(calls)} FROM {self.table} t{self.where()}{grouping}"
 
 
 SHAPES = [
@@ -366,4 +286,6 @@ SHAPES = [
     *[_Writer.grouping_sets, _Writer.scalar_subqueries, _Writer.lateral, _Writer.window] * 2,
     _Writer.merged,
     _Writer.read_twice,
+    _Writer.sample_read_twice,
+    *[_Writer.shared_subexpression] * 3,
 ]

@@ -3,27 +3,26 @@
 `--queries N` sets how many; `make test-queries` runs thousands.
 """
 
+import contextlib
 import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from scipy import stats
 
-from tests.spark.helpers import OPERATOR, settings
-from tests.spark.queries.generator import COLUMNS, FLAT, ROWS, generate
+from tests.spark.helpers import OPERATOR, plan_of
+from tests.spark.queries.generator import generate, generate_sample
+from tests.spark.queries.running import Runner, compile_counted, make_tables
 
 pytestmark = pytest.mark.short
 
 BLOCK = 20
-#: Under this, Spark computes a repeated part of an expression first, even past its guard.
-SHARING = "spark.sql.subexpressionElimination.enabled"
-
-
-class Failed(str):
-    """The first line of a query's error."""
-
-
 #: How many queries `make test` runs. The rest are slow tests.
 QUICK = 60
+#: Under this, Spark computes a repeated part of an expression first, even past its guard.
+SHARING = "spark.sql.subexpressionElimination.enabled"
+#: The chance that a uniform sample fails one of its two checks.
+FALSE_ALARM = 1e-7
 
 
 def pytest_generate_tests(metafunc):
@@ -35,70 +34,93 @@ def pytest_generate_tests(metafunc):
 
 
 @pytest.fixture(scope="module")
-def tables(spark, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("queries")
-    columns = [f"IF(xxhash64(id, '{c}') % 6 = 0, NULL, {sql}) AS {c}" for c, sql in COLUMNS.items()]
-    rows = spark.range(0, ROWS, 1, 2).selectExpr("id", *columns)
-    parquet, orc, partitioned = (str(folder / name) for name in ("parquet", "orc", "partitioned"))
-    rows.write.parquet(parquet)
-    rows.write.orc(orc)
-    rows.coalesce(1).write.partitionBy("s").parquet(partitioned)
-    with settings(spark, {"spark.sql.sources.useV1SourceList": ""}):
-        spark.read.parquet(parquet).createOrReplaceGlobalTempView("parquet_v2")
-    frames = {
-        "parquet": spark.read.parquet(parquet),
-        "orc": spark.read.orc(orc),
-        "partitioned": spark.read.parquet(partitioned),
-        "empty": spark.read.schema(rows.schema).parquet(str(tmp_path_factory.mktemp("empty"))),
-        "cached": rows.cache(),
-        # Only a cache of numbers and booleans is read in batches.
-        "flat_cached": rows.select("id", *FLAT).repartition(2).cache(),
+def runners(spark, tmp_path_factory):
+    make_tables(spark, tmp_path_factory.mktemp("queries"))
+    counted = compile_counted(spark, tmp_path_factory.mktemp("classes"))
+    chosen = {
+        "on": {},
+        "off": {OPERATOR: "false"},
+        "exact": {},
+        "unshared": {SHARING: "false"},
+        "replacing": {"spark.sparksketch.replace": "count_distinct"},
     }
-    for name, frame in frames.items():
-        frame.createOrReplaceGlobalTempView(name)
-    yield
+    yield {name: Runner(spark, counted, always) for name, always in chosen.items()}
     spark.catalog.clearCache()
+    spark.sql("DROP TABLE in_buckets")
 
 
 @pytest.fixture(scope="module")
-def outcomes(spark, tables):
-    """Runs a query in its three forms, side by side in sessions of the one context."""
-    sessions = [spark.newSession() for _ in range(3)]
-    sessions[1].conf.set(OPERATOR, "false")
-    for session in sessions:  # so that they share the classes that Spark generates
-        session.conf.set("spark.sql.artifact.isolation.enabled", "false")
+def side_by_side(runners):
+    """Runs each text with the runner of that name, from threads that have no active session."""
 
-    def run(session, text, chosen):
-        for name, value in chosen.items():
-            session.conf.set(name, value)
-        try:
-            return sorted(repr(tuple(row)) for row in session.sql(text).collect())
-        except Exception as error:
-            return Failed(re.sub(r"An error occurred while.*\n", "", str(error))[:300])
-
-    def run_all(query):
-        chosen = query.settings | {SHARING: "true"}
-        on, off, exact = pool.map(
-            run, sessions, (query.ours, query.ours, query.exact), [chosen] * 3
-        )
-        if isinstance(exact, Failed):
-            return on, off, run(sessions[2], query.exact, {SHARING: "false"}), True
-        return on, off, exact, False
+    def run(circumstances, **texts):
+        return pool.map(lambda name: runners[name].run(texts[name], circumstances), texts)
 
     with ThreadPoolExecutor(3) as pool:
-        yield run_all
+        yield run
 
 
-def test_the_three_forms_agree(outcomes, seeds):
+@contextlib.contextmanager
+def cached_elsewhere(runner, query):
+    with contextlib.ExitStack() as stack:
+        for text in (query.ours, query.exact) * query.cached:
+            with contextlib.suppress(Exception):  # the query itself will show that error
+                stack.callback(runner.frame(text, query.circumstances).cache().unpersist)
+        yield
+
+
+def answer(outcome):
+    return outcome.error or sorted(repr(tuple(row)) for row in outcome.rows)
+
+
+def losses(query, on, off, exact):
+    """Yields what a query that ran in all three forms lost by using us."""
+    if on.calls > off.calls:
+        yield f"it called `counted` {on.calls} times, and {off.calls} without the operator"
+    if on.calls > query.most_calls and "PartialSketch" in plan_of(on.frame):
+        yield f"it called `counted` {on.calls} times for {query.most_calls} rows"
+    if "bucketed" in query.ours:
+        ours, sparks = (set(re.findall(r"Bucketed: \w+", plan_of(o.frame))) for o in (on, off))
+        if ours != sparks:
+            yield f"its scans are {ours}, and {sparks} without the operator"
+    if query.cached and "approx_distinct_fm" in plan_of(exact.frame):
+        yield "the exact query was answered by a cached estimate"
+
+
+def test_the_three_forms_agree(runners, side_by_side, seeds):
     """Where Spark fails with its own functions, ours may fail too, but never give another answer."""
     faults, compared = [], 0
     for seed in seeds:
         query = generate(seed)
-        on, off, exact, may_fail = outcomes(query)
-        results = [r for r in (on, off, exact) if not (may_fail and isinstance(r, Failed))]
-        compared += len(results) == 3
-        if any(result != results[0] for result in results):
-            found = "".join(f"\n  {str(result)[:400]}" for result in (on, off, exact))
-            faults.append(f"seed {seed}: {query.ours}\n  {query.settings}{found}")
+        with cached_elsewhere(runners["replacing"], query):
+            on, off, exact = side_by_side(
+                query.circumstances, on=query.ours, off=query.ours, exact=query.exact
+            )
+        if may_fail := bool(exact.error):
+            exact = runners["unshared"].run(query.exact, query.circumstances)
+        answers = [answer(o) for o in (on, off, exact) if not (may_fail and o.error)]
+        compared += len(answers) == 3
+        found = []
+        if any(each != answers[0] for each in answers):
+            found = [str(answer(outcome))[:400] for outcome in (on, off, exact)]
+        elif len(answers) == 3 and not on.error:
+            found = list(losses(query, on, off, exact))
+        if found:
+            faults.append("\n  ".join([f"seed {seed}: {query.ours}", str(query[2:]), *found]))
     assert not faults, "\n\n".join(faults)
     assert compared >= len(seeds) * 2 / 3, "too few queries ran in all three forms"
+
+
+def test_samples_are_uniform_beside_distinct_aggregates(side_by_side, seeds):
+    """The rare values that a group draws are hypergeometric. One query stands for five seeds."""
+    for seed in seeds[::5]:
+        query = generate_sample(seed)
+        rare = stats.hypergeom(query.rows, query.rows // 10, query.k)
+        for outcome in side_by_side(query.circumstances, on=query.text, off=query.text):
+            about = f"seed {seed}: {query}"
+            assert not outcome.error, f"{about}\n{outcome.error}"
+            assert [len(row[0]) for row in outcome.rows] == [query.k] * query.groups, about
+            drawn = [sum(row[0]) for row in outcome.rows]
+            for count in 0, query.rows // 10:  # the groups that drew none of them, and all of them
+                test = stats.binomtest(drawn.count(count), query.groups, rare.pmf(count))
+                assert test.pvalue > FALSE_ALARM, about

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.spark.helpers import OPERATOR, one, plan_of, settings
+from tests.spark.helpers import OPERATOR, nodes_of, one, plan_of, settings
 
 COLUMNS = {
     "n": "xxhash64(id) % 5000",
@@ -55,11 +55,10 @@ def metrics_of(spark, query):
     with settings(spark, {"spark.sql.adaptive.enabled": "false"}):
         frame = spark.sql(query)
         frame.collect()
-    node, metrics = frame._jdf.queryExecution().executedPlan(), {}
-    while not node.children().isEmpty():
+    metrics = {}
+    for node in nodes_of(frame):
         names = filter(None, node.metrics().keys().mkString(" ").split(" "))
         metrics[node.nodeName()] = {name: node.metrics().apply(name).value() for name in names}
-        node = node.children().head()
     return metrics
 
 
@@ -206,9 +205,7 @@ def test_it_is_the_end_of_sparks_pipeline_of_joins(spark, source):
         with settings(spark, {"spark.sql.adaptive.enabled": "false"} | more):
             frame = spark.sql(query)
             assert sum(row[2] for row in frame.collect()) == 36
-        node = frame._jdf.queryExecution().executedPlan()
-        while node.nodeName() != "PartialSketch":
-            node = node.children().head()
+        node = next(node for node in nodes_of(frame) if node.nodeName() == "PartialSketch")
         assert node.metrics().apply("numInputRows").value() == 9
         return not node.child().metrics().apply("pipelineTime").isZero()
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from sparksketch.tables.distinct import distinct_counts
 from tests.spark.helpers import one, plan_of, settings
 
 REPLACE = "spark.sparksketch.replace"
@@ -35,6 +36,28 @@ def test_only_what_is_named_and_at_least_as_accurately_as_was_asked(spark):
         found = one(spark, f"SELECT {calls} FROM range(50000)")
     ours = "approx_distinct_fm(id), approx_distinct_fm(id, 0.0036), 50000"
     assert found == one(spark, f"SELECT {ours} FROM range(50000)") and len(set(found)) == 3
+
+
+@pytest.mark.short
+def test_no_estimate_gets_into_sparks_cache(spark):
+    """Every session shares it. An insert rebuilds its entries in the session that inserts."""
+    query, other = "SELECT count(DISTINCT id) FROM counted", spark.newSession()
+    spark.sql("CREATE TABLE counted USING parquet AS SELECT id FROM range(0, 100000, 1, 1)")
+    with settings(spark, {REPLACE: "count_distinct"}):
+        assert one(spark, query) != 100_000
+        cached = spark.sql(query).cache()
+        assert cached.collect() == other.sql(query).collect() == [(100_000,)]
+        spark.sql("INSERT INTO counted VALUES (-1)")
+    assert "InMemoryRelation" in plan_of(spark.sql(query))
+    assert one(spark, query) == 100_001
+    spark.sql("DROP TABLE counted")
+
+
+def test_what_is_called_exact_stays_exact(spark):
+    with settings(spark, {REPLACE: "count_distinct"}):
+        assert one(spark, "SELECT count(DISTINCT id, true) FROM range(100000)") == 100_000
+        counts = distinct_counts(spark.range(100_000), exact=True, notify=print)
+        assert counts.unpersist().select("exact").first() == (100_000,)
 
 
 def test_streams_are_left_alone(spark, tmp_path):

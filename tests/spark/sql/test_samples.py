@@ -8,7 +8,14 @@ from pyspark.sql import functions as F
 import sparksketch as sk
 from sparksketch import functions
 from sparksketch.spark import Aggregator, aggregate, as_pandas_udf
-from tests.spark.helpers import OPERATOR, SPARK_VERSION, needs_spark_4, one, settings
+from tests.spark.helpers import (
+    OPERATOR,
+    SPARK_VERSION,
+    needs_spark_4,
+    one,
+    registered_late,
+    settings,
+)
 from tests.spark.sql.test_sql import literal
 
 pytestmark = pytest.mark.short
@@ -85,6 +92,47 @@ def test_a_frame_that_is_read_twice_holds_one_sample(spark, days):
         drawn = rows.groupBy("g").agg(functions.approx_sample("id", 5).alias("s"))
         first, second = (row.s for row in drawn.union(drawn.where("g = 3")).collect() if row.g == 3)
         assert first == second
+
+
+@pytest.mark.parametrize("chosen", [{}, {OPERATOR: "false"}], ids=["operator", "spark"])
+def test_a_sample_beside_a_distinct_count_is_uniform(spark, chosen):
+    """Spark's first stage has a group for each id. 6,000 draws: 10% within five standard errors."""
+    rows = "SELECT id, id % 300 g, id div 300 % 10 = 0 rare FROM range(0, 30000, 1, 1)"
+    drawn = (
+        f"SELECT approx_sample(rare, 20, NULL, 1) s, count(DISTINCT id) n FROM ({rows}) GROUP BY g"
+    )
+    with settings(spark, chosen):
+        found = spark.sql(drawn).collect()
+    assert {row.n for row in found} == {100}
+    assert sum(sum(row.s) for row in found) / 6000 == pytest.approx(0.1, abs=0.018)
+
+
+def test_a_view_holds_one_sample_in_a_query_and_draws_anew_in_the_next(spark, days):
+    session = registered_late(spark)
+    calls = "approx_sample(id, 9) AS s, approx_sample(id, 9) AS t"
+    session.sql(f"CREATE TEMP VIEW drawn AS SELECT g, {calls} FROM {days} GROUP BY g")
+    third = "(SELECT max(s) FROM drawn WHERE g = 3)"
+    both = f"SELECT a.s, b.s, {third}, a.t FROM drawn a JOIN drawn b USING (g) WHERE g = 3"
+    first, second = one(session, both), one(session, both)
+    assert first[0] == first[1] == first[2] and first[0] not in (first[3], second[0])
+    twice = session.table("drawn").union(session.table("drawn"))
+    assert twice.distinct().count() == 6
+    session.sql("CACHE TABLE drawn")
+    assert one(session, both) == one(session, both)
+    session.sql("UNCACHE TABLE drawn")
+
+
+def test_one_column_holds_one_sample_of_the_same_rows(spark):
+    rows, longer = spark.range(0, 999, 1, 1), spark.range(0, 1000, 1, 1)
+    column, other = functions.approx_sample("id", 9), functions.approx_sample("id", 9)
+    first, again, apart = rows.agg(column, F.reverse(column), other).first()
+    assert first == again[::-1] and first != apart and rows.agg(column).first()[0] != first
+    same, twice, grown = (
+        row[0]
+        for row in rows.agg(column).union(rows.agg(column)).union(longer.agg(column)).collect()
+    )
+    assert same == twice and len(set(same) & set(grown)) < 5
+    assert rows.agg(column).columns == ["approx_sample(id)"]
 
 
 def test_a_sample_may_stand_where_spark_allows_nothing_nondeterministic(either):

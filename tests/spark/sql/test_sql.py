@@ -1,6 +1,7 @@
 """The SQL functions' answers and errors. Tests that take `either` also run on the fallback."""
 
 import json
+import re
 
 import pytest
 from pyspark.errors import AnalysisException
@@ -255,6 +256,7 @@ def test_named_arguments(either, spark):
         ("approx_distinct_fm(id, 2)", "rsd must be a number above 0 and below 1, not 2"),
         ("approx_distinct_fm(id, 1e-9)", "rsd must be at least 0.000634"),
         ("approx_distinct_fm(id, id)", "rsd must be a constant"),
+        ("approx_distinct_bottomk(id, -id, id, id)", r"count\(DISTINCT id, \(- id\), id, id\)"),
         ("approx_distinct_fm(id, 'x')", "rsd must be a number, not the STRING 'x'"),
         ("approx_distinct_fm(id, double('NaN'))", "rsd must be a number, not NaN"),
         (
@@ -283,6 +285,39 @@ def test_named_arguments(either, spark):
 def test_a_bad_call_fails_at_analysis(spark, call, message):
     with pytest.raises(AnalysisException, match=f"{call.partition('(')[0]}: .*{message}"):
         spark.sql(f"SELECT {call} FROM range(1)")
+
+
+def test_a_second_column_is_shown_the_call_that_counts_combinations(either):
+    rows = "FROM VALUES (1, 1), (1, 2), (1, NULL), (NULL, 2), (1, 2) AS t(a, b)"
+    with pytest.raises(Exception, match="pass one value") as refusal:
+        one(either, f"SELECT approx_distinct_fm(a, b) {rows}")
+    shown = re.search(r"pass one value: (.*NULL\)\))", str(refusal.value))[1]
+    assert one(either, f"SELECT {shown} {rows}") == one(
+        either, f"SELECT count(DISTINCT a, b) {rows}"
+    )
+    with active(either), pytest.raises(sk.ParameterError, match=re.escape("struct(a, b), NULL))")):
+        functions.approx_distinct_fm("a", "b")
+
+
+def test_a_size_in_the_place_of_a_weight_is_pointed_out(spark):
+    log4j, written = spark._jvm.org.apache.logging.log4j, spark._jvm.java.io.StringWriter()
+    appender = log4j.core.appender.WriterAppender.createAppender(
+        None, None, written, "t", False, True
+    )
+    appender.start()
+    logger = log4j.LogManager.getLogger("sparksketch")
+    logger.addAppender(appender)
+    logger.setLevel(log4j.Level.WARN)
+    try:
+        spark.sql("SELECT approx_f2(id, weight => 2), l0_sketch_agg(id, -1) FROM range(1)")
+        assert written.toString() == ""
+        assert one(spark, "SELECT approx_f2(id, 8192) FROM range(1)") == 8192**2
+    finally:
+        logger.removeAppender(appender)
+        logger.setLevel(log4j.Level.OFF)
+    assert re.search(r"is a weight.* 8192 times.*approx_f2\(col, width => ", written.toString())
+    with pytest.raises(sk.ParameterError, match="pass width=8192"):
+        functions.approx_f2("id", 8192)
 
 
 def test_the_fallback_names_a_bad_argument_too(python_spark):

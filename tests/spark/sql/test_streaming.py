@@ -6,12 +6,12 @@ from pyspark.sql import functions as F
 
 from sparksketch import Moments
 from tests.samples import GOLDEN
-from tests.spark.helpers import SPARK_VERSION, settings
+from tests.spark.helpers import SPARK_VERSION, registered_late, settings
 
 
 def test_windowed_aggregates_go_on_from_a_checkpoint(spark, tmp_path):
     (tmp_path / "in").mkdir()
-    latest = {}
+    latest, spark = {}, registered_late(spark)
 
     def run(batch, events):
         """Starts the query, feeds it one file and stops it."""

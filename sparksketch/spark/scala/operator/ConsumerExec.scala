@@ -52,6 +52,7 @@ private[sparksketch] final case class ConsumerExec(layout: Layout, child: SparkP
       val block = shared("Runnable", s"(Runnable) ${own(0)}")
       s"""
         |int $group = 0;
+        |${layout.memo.fold("")(_.nextRowCode(ctx))}
         |$findGroup
         |${layout.hashed.zipWithIndex.map { case (step, n) => hash(layout.steps(step), n + 1) }.mkString("\n")}
         |$updateBuffers

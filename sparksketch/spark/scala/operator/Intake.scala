@@ -1,7 +1,7 @@
 package sparksketch
 
 import org.apache.spark.sql.catalyst.InternalRow
-import org.apache.spark.sql.catalyst.expressions.{Attribute, BindReferences, Expression}
+import org.apache.spark.sql.catalyst.expressions.{BindReferences, Expression}
 import org.apache.spark.sql.vectorized.ColumnarBatch
 
 /** One way to get a partition's rows into groups. */
@@ -18,15 +18,16 @@ private[sparksketch] abstract class Intake {
   def nbytes: Long
 }
 
-/** Pulls column batches, and keeps the rows that pass `condition`; or else pulls rows. */
+/**
+ * Pulls column batches, and keeps the rows that pass `condition`; or else pulls rows.
+ *
+ * A layout that has a `memo` must be given rows, since a batch goes through one step at a time.
+ */
 private[sparksketch] final class PullingIntake(
-    keys: Seq[Expression],
-    steps: Seq[Step],
-    input: Seq[Attribute],
-    condition: Option[Expression],
-    partition: Int,
-    source: Iterator[AnyRef])
+    layout: Layout, condition: Option[Expression], partition: Int, source: Iterator[AnyRef])
     extends Intake {
+  import layout.{input, keys, memo, steps}
+
   private val index = new GroupIndex(BindReferences.bindReferences(keys, input))
   private val states = steps.map(Groups.statesOf(_, input, partition)).toArray
   private val selection = new Selection(condition.map(BindReferences.bindReference(_, input)))
@@ -66,6 +67,7 @@ private[sparksketch] final class PullingIntake(
     var row = first
     var count = 0
     while (row != null) {
+      if (memo.nonEmpty) memo.get.nextRow()
       val group = index.groupOf(row)
       groups.openNew()
       var i = 0

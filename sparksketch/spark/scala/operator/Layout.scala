@@ -9,9 +9,11 @@ import org.apache.spark.sql.types._
  *
  * It hashes the values of the `hashed` sketches, and updates the `packed` buffers in place. A
  * `count(*)` is worked out from the groups' numbers. For all `other` steps it copies the columns
- * that they read into a row, and calls back with that.
+ * that they read into a row, and calls back with that. The `memo` holds the subexpressions that
+ * the steps share, and must be cleared before each row.
  */
-private[sparksketch] final class Layout(val keys: Seq[Expression], val steps: Seq[Step], input: Seq[Attribute])
+private[sparksketch] final class Layout private (
+    val keys: Seq[Expression], val steps: Seq[Step], val input: Seq[Attribute], val memo: Option[Memo])
     extends Serializable {
 
   val counted: List[Int] = where { case Step.Counting(columns) => columns.isEmpty }
@@ -28,7 +30,7 @@ private[sparksketch] final class Layout(val keys: Seq[Expression], val steps: Se
   }
 
   /** Whether the code would evaluate anything, beyond reading columns. */
-  def computes: Boolean = packed.nonEmpty || hashed.exists(steps(_).filter.nonEmpty) ||
+  def computes: Boolean = packed.nonEmpty || memo.nonEmpty || hashed.exists(steps(_).filter.nonEmpty) ||
     !(keys ++ hashed.flatMap(steps(_).expressions)).forall(_.isInstanceOf[Attribute])
 
   def packedSteps: Seq[Step.Declared] = packed.map(steps(_).asInstanceOf[Step.Declared])
@@ -51,6 +53,14 @@ private[sparksketch] final class Layout(val keys: Seq[Expression], val steps: Se
 private[sparksketch] object Layout {
   /** Rows in a block. Its arrays stay in the first-level cache. */
   final val Block = 2048
+
+  def apply(keys: Seq[Expression], steps: Seq[Step], input: Seq[Attribute]): Layout = {
+    val sharing = new Sharing(keys, steps, input)
+    new Layout(sharing.keys, sharing.steps, input, sharing.memo)
+  }
+
+  /** Returns a layout with no `memo`, for input that goes through one step at a time. */
+  def unshared(keys: Seq[Expression], steps: Seq[Step], input: Seq[Attribute]): Layout = new Layout(keys, steps, input, None)
 
   def isWord(dataType: DataType): Boolean = dataType match {
     case ByteType | ShortType | IntegerType | LongType | DateType | TimestampType | TimestampNTZType => true

@@ -26,7 +26,7 @@ private[sparksketch] final class LazyExpand private (
     val keysOf = sets.map(UnsafeProjection.create(_, columns))
     val joined = new JoinedRow
     val copies = groups.flatMap(group => keysOf.iterator.map(keyOf => joined(keyOf(group), group)))
-    new PullingIntake(keys, Step.merging(calls, input), input, None, partition, copies)
+    new PullingIntake(Layout.unshared(keys, Step.merging(calls, input), input), None, partition, copies)
   }
 }
 
@@ -46,7 +46,7 @@ private[sparksketch] object LazyExpand {
     val merges = calls.forall(call => mergesFreely(call) && call.references.subsetOf(inEverySet))
     // With no key, there would be a finest group even for no rows.
     if (finest.isEmpty || !plainKeys || !merges) None else {
-      val layout = new Layout(finest, Step.updating(calls), expand.child.output)
+      val layout = Layout(finest, Step.updating(calls), expand.child.output)
       Some(new LazyExpand(layout, places.map(expand.output(_)), sets, keys, calls))
     }
   }
@@ -61,10 +61,15 @@ private[sparksketch] object LazyExpand {
   def pays(rows: Long, groups: Int): Boolean = groups < FewGroups || rows >= RowsAGroup.toLong * groups ||
     groups < ManyGroups && rows >= -ManyGroups * math.log1p(-groups.toDouble / ManyGroups)
 
-  /** Not those that depend on the order of rows, nor samples, whose sets would share their draws. */
+  /**
+   * Whether a call's finest groups may be merged. That rules out calls that depend on the order of rows,
+   * and samples, whose sets would share their draws. It also rules out `try_sum` and `try_avg`, which
+   * would turn an overflow in one finest group into a NULL for a set whose own sum does not overflow.
+   */
   private def mergesFreely(call: AggregateExpression): Boolean = call.aggregateFunction match {
     case sketch: SketchAggregate => sketch.deterministic
-    case _: Count | _: Sum | _: Average | _: Min | _: Max | _: BitAggregate => call.deterministic
+    case sum @ (_: Sum | _: Average) => call.deterministic && !sum.prettyName.startsWith("try_")
+    case _: Count | _: Min | _: Max | _: BitAggregate => call.deterministic
     case _ => false
   }
 }

@@ -1,10 +1,12 @@
 package sparksketch
 
 import org.apache.spark.rdd.RDD
+import org.apache.spark.sql.SparkSession
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions._
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression
 import org.apache.spark.sql.execution._
+import org.apache.spark.sql.execution.aggregate.BaseAggregateExec
 import org.apache.spark.sql.execution.metric.{SQLMetric, SQLMetrics}
 
 /**
@@ -14,13 +16,21 @@ import org.apache.spark.sql.execution.metric.{SQLMetric, SQLMetrics}
  *
  * It takes its input in one of three ways: a scan's column batches, if nothing needs evaluating;
  * as the end of Spark's generated code; or, where that code is off or too large, as rows.
+ *
+ * It is a `BaseAggregateExec`, so that Spark's rules treat it as they treat the stage that it replaces.
  */
 case class PartialSketchExec(
-    keys: Seq[NamedExpression],
-    calls: Seq[AggregateExpression],
-    outputExpressions: Seq[NamedExpression],
+    isStreaming: Boolean,
+    groupingExpressions: Seq[NamedExpression],
+    aggregateExpressions: Seq[AggregateExpression],
+    resultExpressions: Seq[NamedExpression],
     child: SparkPlan)
-    extends PartitioningPreservingUnaryExecNode {
+    extends BaseAggregateExec {
+
+  override def requiredChildDistributionExpressions: Option[Seq[Expression]] = None
+  override def numShufflePartitions: Option[Int] = None
+  override def initialInputBufferOffset: Int = 0
+  override def aggregateAttributes: Seq[Attribute] = calls.flatMap(_.aggregateFunction.aggBufferAttributes)
 
   override lazy val metrics: Map[String, SQLMetric] = Map(
     "numInputRows" -> SQLMetrics.createMetric(sparkContext, "number of input rows"),
@@ -28,30 +38,33 @@ case class PartialSketchExec(
     "flushes" -> SQLMetrics.createMetric(sparkContext, "number of flushes"),
     "peakMemory" -> SQLMetrics.createSizeMetric(sparkContext, "peak memory"))
 
-  override def output: Seq[Attribute] = outputExpressions.map(_.toAttribute)
-
-  override def producedAttributes: AttributeSet = AttributeSet(output) -- inputSet
-
   override def simpleString(maxFields: Int): String = {
     def listed(parts: Seq[Any]) =
       (if (parts.length > maxFields) parts.take(maxFields) :+ "..." else parts).mkString("[", ", ", "]")
-    s"$nodeName(keys=${listed(keys)}, functions=${listed(calls)})"
+    s"$nodeName(keys=${listed(groupingExpressions)}, functions=${listed(calls)})"
   }
 
-  override protected def doExecute(): RDD[InternalRow] = {
-    val layout = new Layout(keyValues, Step.updating(calls.toList), child.output)
-    val batches = Batches.of(child)
+  override protected def doExecute(): RDD[InternalRow] = withSessionActive {
+    val layout = Layout(keyValues, Step.updating(calls), child.output)
+    val batches = Batches.of(child).filter(_ => layout.memo.isEmpty)
     // A scan's dictionaries save more than generated code would, unless there is something to compute.
     // A profile takes whole rows, which that code would only copy.
     val profiles = calls.exists(_.aggregateFunction.isInstanceOf[ProfileAggregate])
     val generated = if (!profiles && (batches.isEmpty || layout.computes)) expanding(layout).orElse(generating(layout)) else None
-    generated.getOrElse(pulling(batches))
+    generated.getOrElse(batches.fold(pulling(layout, None, child.execute()))(reading))
+  }
+
+  /** New plan nodes and expressions take their settings from the active session, which `.rdd` does not set. */
+  private def withSessionActive[T](body: => T): T = {
+    val before = SparkSession.getActiveSession
+    SparkSession.setActiveSession(session)
+    try body finally before.fold(SparkSession.clearActiveSession())(SparkSession.setActiveSession(_))
   }
 
   private def expanding(layout: Layout): Option[RDD[InternalRow]] = child match {
     case WholeStageCodegenExec(expand: ExpandExec) =>
       for {
-        lazily <- LazyExpand.of(keyValues, calls.toList, expand)
+        lazily <- LazyExpand.of(keyValues, calls, expand)
         code <- Generated.of(layout, child, conf, Some(lazily.finest))
       } yield code.source.mapPartitionsWithIndex(new ExpandingTask(layout, lazily, code, emitted(Some(expand))))
     case _ => None
@@ -61,23 +74,23 @@ case class PartialSketchExec(
     code.source.mapPartitionsWithIndex(new GeneratingTask(layout, code, emitted(None)))
   }
 
-  private def pulling(batches: Option[Batches]): RDD[InternalRow] = {
-    val filter = batches.flatMap(_.filter)
-    val renamed = batches.fold(Map.empty[ExprId, Attribute])(_.renamed)
+  private def reading(batches: Batches): RDD[InternalRow] = {
     def read(expression: Expression) = expression.transformUp {
-      case column: Attribute => renamed.getOrElse(column.exprId, column)
+      case column: Attribute => batches.renamed.getOrElse(column.exprId, column)
     }
-    val steps = Step.updating(calls.toList.map(read(_).asInstanceOf[AggregateExpression]))
-    val input = batches.fold(child)(_.scan).output
-    val task = new PullingTask(keyValues.map(read), steps, input, filter.map(_.condition), emitted(filter))
-    val source = batches.fold[RDD[_]](child.execute())(_.scan.executeColumnar())
-    source.asInstanceOf[RDD[AnyRef]].mapPartitionsWithIndex(task)
+    val steps = Step.updating(calls.map(read(_).asInstanceOf[AggregateExpression]))
+    pulling(Layout.unshared(keyValues.map(read), steps, batches.scan.output), batches.filter, batches.scan.executeColumnar())
   }
 
-  private def keyValues: Seq[Expression] = keys.toList.map { case Alias(value, _) => value; case other => other }
+  private def pulling(layout: Layout, filter: Option[FilterExec], source: RDD[_]): RDD[InternalRow] =
+    source.asInstanceOf[RDD[AnyRef]].mapPartitionsWithIndex(new PullingTask(layout, filter.map(_.condition), emitted(filter)))
+
+  private def calls: Seq[AggregateExpression] = aggregateExpressions.toList
+
+  private def keyValues: Seq[Expression] = groupingExpressions.toList.map { case Alias(value, _) => value; case other => other }
 
   private def emitted(standsInFor: Option[SparkPlan]) =
-    Emitted(keys.length, output.map(_.dataType).toList, metrics, standsInFor.map(_.metrics("numOutputRows")))
+    Emitted(groupingExpressions.length, output.map(_.dataType).toList, metrics, standsInFor.map(_.metrics("numOutputRows")))
 
   override protected def withNewChildInternal(replaced: SparkPlan): PartialSketchExec = copy(child = replaced)
 }

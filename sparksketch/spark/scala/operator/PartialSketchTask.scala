@@ -1,7 +1,7 @@
 package sparksketch
 
 import org.apache.spark.sql.catalyst.InternalRow
-import org.apache.spark.sql.catalyst.expressions.{Attribute, Expression, UnsafeProjection}
+import org.apache.spark.sql.catalyst.expressions.{Expression, UnsafeProjection}
 import org.apache.spark.sql.execution.metric.SQLMetric
 import org.apache.spark.sql.types.DataType
 
@@ -38,12 +38,11 @@ private[sparksketch] abstract class PartialSketchTask(emitted: Emitted)
   }
 }
 
-private final class PullingTask(
-    keys: Seq[Expression], steps: Seq[Step], input: Seq[Attribute], condition: Option[Expression], emitted: Emitted)
+private final class PullingTask(layout: Layout, condition: Option[Expression], emitted: Emitted)
     extends PartialSketchTask(emitted) {
 
   protected def groups(partition: Int, source: Iterator[AnyRef]): Iterator[InternalRow] =
-    drain(new PullingIntake(keys, steps, input, condition, partition, source))
+    drain(new PullingIntake(layout, condition, partition, source))
 }
 
 private final class GeneratingTask(layout: Layout, code: Generated, emitted: Emitted)

@@ -11,8 +11,9 @@ import org.apache.spark.sql.execution.aggregate.ObjectHashAggregateExec
 /** Lets Spark plan an aggregate that has a sketch in it, and then swaps the partial stage. */
 private[sparksketch] final class PartialSketchStrategy(spark: SparkSession) extends SparkStrategy {
   override def apply(plan: logical.LogicalPlan): Seq[SparkPlan] = plan match {
-    case aggregate: logical.Aggregate if !plan.isStreaming && hasSketch(aggregate) && Planning.enabled(spark) =>
-      spark.sessionState.planner.Aggregation(plan).map(_.transformUp {
+    case aggregate: logical.Aggregate if !plan.isStreaming && hasSketch(aggregate) =>
+      val sparks = spark.sessionState.planner.Aggregation(GiveSamplesTheirKeys.besideDistinct(aggregate))
+      if (!Planning.enabled(spark)) sparks else sparks.map(_.transformUp {
         case stage: ObjectHashAggregateExec if Planning.replaceable(stage) => Planning.replaced(stage)
       })
     case _ => Nil
@@ -62,5 +63,15 @@ private[sparksketch] object Planning {
     stage.groupingExpressions.isEmpty && stage.aggregateExpressions.forall(_.filter.isEmpty)
 
   def replaced(stage: ObjectHashAggregateExec): PartialSketchExec =
-    PartialSketchExec(stage.groupingExpressions, stage.aggregateExpressions, stage.resultExpressions, stage.child)
+    PartialSketchExec(
+      stage.isStreaming, stage.groupingExpressions, stage.aggregateExpressions, stage.resultExpressions, stage.child)
+
+  /** Returns the stage that `replaced` was given. */
+  def restored(ours: PartialSketchExec): ObjectHashAggregateExec = {
+    val stage = ObjectHashAggregateExec(
+      None, ours.isStreaming, None, ours.groupingExpressions, ours.aggregateExpressions, ours.aggregateAttributes,
+      0, ours.resultExpressions, ours.child)
+    stage.copyTagsFrom(ours)
+    stage
+  }
 }

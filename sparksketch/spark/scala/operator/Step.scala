@@ -11,6 +11,16 @@ private[sparksketch] sealed abstract class Step extends Serializable {
   protected def evaluated: Seq[Expression]
 
   final def expressions: Seq[Expression] = filter.toSeq ++ evaluated
+
+  /** Returns this step with `change` applied to each expression that it evaluates over a row. */
+  final def mapExpressions(change: Expression => Expression): Step = this match {
+    case Step.Sketching(function, _) =>
+      Step.Sketching(function.mapChildren(change).asInstanceOf[SketchAggregate], filter.map(change))
+    case step: Step.Declared => step.copy(updates = step.updates.map(change), filter = filter.map(change))
+    case Step.Typed(function, _) =>
+      Step.Typed(function.mapChildren(change).asInstanceOf[TypedImperativeAggregate[AnyRef]], filter.map(change))
+    case _: Step.Counting | _: Step.Merging => this
+  }
 }
 
 private[sparksketch] object Step {

@@ -1,8 +1,10 @@
 package sparksketch
 
 import org.apache.spark.sql.AnalysisException
-import org.apache.spark.sql.catalyst.expressions.{Expression, ExpressionInfo}
-import org.apache.spark.sql.types.StringType
+import org.apache.spark.sql.catalyst.expressions.{Expression, ExpressionInfo, Literal, NamedArgumentExpression}
+import org.apache.spark.sql.catalyst.trees.CurrentOrigin
+import org.apache.spark.sql.types.{IntegerType, LongType, StringType}
+import org.slf4j.LoggerFactory
 
 import sparksketch.Argument.{Col, Constant, ItemType, PerRow, StoredSketch, Weight}
 
@@ -10,9 +12,11 @@ import sparksketch.Argument.{Col, Constant, ItemType, PerRow, StoredSketch, Weig
 private[sparksketch] object Calls {
   def build(function: SqlFunction)(arguments: Seq[Expression]): Expression =
     try {
-      val passed = Argument.bind(function.arguments, arguments)
+      def passed = Argument.bind(function.arguments, arguments)
       function match {
-        case builder: Aggregate => aggregate(builder, passed)
+        case builder: Aggregate =>
+          checkSecondArgument(builder, arguments.takeWhile(!_.isInstanceOf[NamedArgumentExpression]))
+          aggregate(builder, passed)
         case combining: Combining => combining.make(combining.arguments.map(a => Argument.stored(a, passed(a))))
         case _ => reader(function, passed)
       }
@@ -55,6 +59,36 @@ private[sparksketch] object Calls {
     val call = SketchAggregate(function.name, constants, passed(Col) +: weight)
     val draws = call.draws // which makes a sketch, and so refuses a size out of range
     new Hashing(0, compares = !draws).hasher(passed(Col).dataType) // refuses a type that has no hash
-    if (draws) UnplannedSample(function.name, constants, call.children) else call
+    if (!draws) call else {
+      val seed = passed.collectFirst { case (argument, value) if argument.name == "seed" => value }
+      UnplannedSample(function.name, constants, call.children, if (constants.seed.isEmpty) callSite(seed) else None)
+    }
   }
+
+  /** A Column function passes its id inside a `seed` that evaluates to NULL, which any release of the core accepts. */
+  private def callSite(seed: Option[Expression]): Option[CallSite] = {
+    val origin = CurrentOrigin.get
+    val inView = for {
+      view <- origin.objectName if origin.objectType.contains("VIEW")
+      text <- origin.sqlText
+      offset <- origin.startIndex
+    } yield InView(view, text, offset)
+    inView.orElse(seed.flatMap(_.collectFirst { case Literal(id: Long, LongType) => InColumn(id) }))
+  }
+
+  /** Catches two common slips: a second column to count, and a size in the place of a weight. */
+  private def checkSecondArgument(function: Aggregate, positional: Seq[Expression]): Unit =
+    (function.arguments.lift(1), positional.lift(1)) match {
+      case (Some(second: Constant), Some(column)) if column.references.nonEmpty =>
+        val columns = positional.takeWhile(value => (value eq positional.head) || value.references.nonEmpty).map(_.sql)
+        val (listed, present) = (columns.mkString(", "), columns.map(_ + " IS NOT NULL").mkString(" AND "))
+        throw SketchError(s"${second.name} must be a constant, not ${column.sql}. To take combinations of columns " +
+          s"as count(DISTINCT $listed) does, pass one value: ${function.name}(IF($present, struct($listed), NULL))")
+      case (Some(_: Weight), Some(Literal(weight: Int, IntegerType))) if weight > 1 =>
+        val (name, size) = (function.name, function.arguments(2).name)
+        LoggerFactory.getLogger("sparksketch").warn(s"the second argument of $name is a weight, so each row counts " +
+          s"$weight times. To set the sketch's size, write $name(col, $size => ...). If you mean a weight, " +
+          s"write $name(col, weight => $weight).")
+      case _ =>
+    }
 }

@@ -8,6 +8,7 @@ import org.apache.spark.sql.catalyst.expressions._
 import org.apache.spark.sql.catalyst.expressions.aggregate.{AggregateExpression, Count, HyperLogLogPlusPlus}
 import org.apache.spark.sql.catalyst.plans.logical
 import org.apache.spark.sql.catalyst.rules.Rule
+import org.apache.spark.sql.execution.CacheManager
 
 /** Runs the calls that `spark.sparksketch.replace` names as `approx_distinct_fm`. */
 private[sparksketch] object ReplaceDistinctCounts extends Rule[logical.LogicalPlan] {
@@ -18,7 +19,7 @@ private[sparksketch] object ReplaceDistinctCounts extends Rule[logical.LogicalPl
   private val DefaultRsd = 0.01
 
   override def apply(plan: logical.LogicalPlan): logical.LogicalPlan =
-    if (conf.getConfString(Setting, "").trim.isEmpty) plan else plan.transform {
+    if (conf.getConfString(Setting, "").trim.isEmpty || fillsSparksCache) plan else plan.transform {
       // A stream's checkpoint holds the buffers of the function that it was started with.
       case node @ (_: logical.Aggregate | _: logical.Window) if !node.isStreaming =>
         node.transformExpressionsUp { case call: AggregateExpression =>
@@ -26,11 +27,21 @@ private[sparksketch] object ReplaceDistinctCounts extends Rule[logical.LogicalPl
         }
     }
 
+  /**
+   * Whether Spark is planning a result that it will cache, which must then be Spark's own.
+   *
+   * All sessions share the cache, and it files a result under the query as written. Spark also rebuilds
+   * an entry under the settings of whichever session changed its table. Only the call stack tells a rule so.
+   */
+  private def fillsSparksCache: Boolean =
+    StackWalker.getInstance.walk[Boolean](_.anyMatch(_.getClassName == classOf[CacheManager].getName))
+
   private def replacement(call: AggregateExpression): Option[SketchAggregate] = call.aggregateFunction match {
     // A size is chosen up to 2% short of the error asked for.
     case asked: HyperLogLogPlusPlus if chosen(Approximate) =>
       sketch(asked.child, math.min(DefaultRsd, asked.relativeSD / 1.02))
-    case Count(values) if call.isDistinct && chosen(Exact) => sketch(together(values), DefaultRsd)
+    // A constant among the arguments changes no count, and is how a query asks to stay exact.
+    case Count(values) if call.isDistinct && chosen(Exact) && !values.exists(_.foldable) => sketch(together(values), DefaultRsd)
     case _ => None
   }
 

@@ -43,6 +43,9 @@ case class SketchAggregate(
 
   private def keys: Int = grouping.fold(0)(_.keys)
 
+  private[sparksketch] def withMoreKeys(more: Seq[Expression], inOneTask: Boolean): SketchAggregate =
+    copy(children = children ++ more, grouping = Some(Grouping(keys + more.length, inOneTask)))
+
   private[sparksketch] def zero(): Sketch = newSketch()
   @transient private[sparksketch] lazy val draws: Boolean = zero().needsDraws
 
