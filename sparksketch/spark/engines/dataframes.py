@@ -14,6 +14,7 @@ from sparksketch.spark.engines.types import (
     ColumnOrName,
     as_column,
     check_type,
+    comparable_form,
     has_months,
     nullable,
     parse_type,
@@ -70,14 +71,16 @@ def aggregate(
     for n in range(len(tasks)):
         between = between.add(f"s{n}", "binary")
 
+    comparable = [comparable_form(F.col(field.name), field.dataType) for field in key_fields]
+
     def in_groups(parts: DataFrame) -> DataFrame:
         """Sorts each group's rows together and marks its first, so Spark judges which keys are equal."""
-        window = Window.partitionBy(*keys, "bucket").orderBy("order")
+        window = Window.partitionBy(*comparable, "bucket").orderBy("order")
         return parts.withColumn("first", F.row_number().over(window) == 1)
 
     def spread(parts: DataFrame) -> DataFrame:
         """An explicit count keeps Spark from coalescing a small but laborious shuffle into one task."""
-        return parts.repartition(_parallelism(spark), *keys, "bucket")
+        return parts.repartition(_parallelism(spark), *comparable, "bucket")
 
     parts = rows.mapInArrow(functools.partial(stages.sketch_partition, plan), between)
     if bucketed:

@@ -52,6 +52,21 @@ def nullable(data_type: T.DataType) -> T.DataType:
     return with_items(data_type, T.NullType())
 
 
+def comparable_form(column: Column, data_type: T.DataType) -> Column:
+    """Returns the column with each map replaced by its sorted entries, which Spark can sort and hash."""
+    if "map<" not in data_type.simpleString():
+        return column
+    if isinstance(data_type, T.MapType):
+        entry = T.StructType().add("key", data_type.keyType).add("value", data_type.valueType)
+        return F.sort_array(comparable_form(F.map_entries(column), T.ArrayType(entry)))
+    if isinstance(data_type, T.ArrayType):
+        return F.transform(column, lambda item: comparable_form(item, data_type.elementType))
+    if isinstance(data_type, T.StructType):
+        fields = (comparable_form(column[field.name], field.dataType) for field in data_type)
+        return F.when(column.isNotNull(), F.struct(*fields))
+    return column
+
+
 def has_months(type_name: str) -> bool:
     """Whether it holds a year-month interval, for which PyArrow has no array."""
     return bool(re.search(r"(^|[<,:])interval (year|month)", type_name))

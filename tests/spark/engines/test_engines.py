@@ -121,6 +121,16 @@ def test_keys_group_as_in_spark(spark):
     assert found.count() == expected.count() and found.exceptAll(expected).isEmpty()
 
 
+@pytest.mark.parametrize("key", ["m", "struct(array(m), 1)"])
+def test_maps_group_by_their_entries_in_any_order(spark, key):
+    maps = "map('a', 1, 'b', 2)", "map('b', 2, 'a', 1)", "map('a', 1)", "NULL", "map('a', NULL)"
+    rows = spark.range(0, 10, 1, 2).selectExpr("id", f"array({', '.join(maps)})[id % 5] AS m")
+    counts = aggregate(rows, by=F.expr(key).alias("k"), n=(sk.FlajoletMartin(), "id")).collect()
+    found = [(row.k if key == "m" else row.k[0][0], row.n) for row in counts]
+    expected = [({"a": 1, "b": 2}, 4), ({"a": 1}, 2), (None, 2), ({"a": None}, 2)]
+    assert len(found) == 4 and all(group in found for group in expected)
+
+
 def test_values_count_as_in_spark(spark):
     columns = [
         f"(SELECT collect_list(x) {over(values)}) AS c{n}"
