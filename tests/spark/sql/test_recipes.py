@@ -7,14 +7,15 @@ from tests.test_docs import ROOT, blocks
 
 pytestmark = pytest.mark.short
 
+STATEMENTS = ";\n".join(blocks(ROOT / "docs" / "recipes.md", "sql")).split(";\n")
+
 
 @pytest.fixture(scope="module")
 def cooked(spark):
     """All of the page, with the late events among the others."""
     session = spark.newSession()
-    for code in blocks(ROOT / "docs" / "recipes.md", "sql"):
-        for statement in code.split(";\n"):
-            session.sql(statement)
+    for statement in STATEMENTS:
+        session.sql(statement)
     session.sql("REFRESH TABLE daily_sketches")
     everything = session.sql("SELECT * FROM events UNION ALL SELECT * FROM late_events")
     yield session, everything.toPandas()
@@ -50,6 +51,25 @@ def test_retention(cooked):
         cohort = (start - first).days // 7
         assert users.value == exact.get((cohort, cohort + later), 0)
     assert one(session, "SELECT users FROM regulars WHERE week = '2025-02-03'") == 160
+
+
+def test_steps_days_and_weeks_in_which_nothing_happened(cooked):
+    """Nobody bought, and nobody came on Wednesday the 8th or in the whole second week."""
+    session = cooked[0].newSession()
+    kept = "step != 'buy' AND day < '2025-01-27' AND day != '2025-01-08'"
+    kept += " AND day NOT BETWEEN '2025-01-13' AND '2025-01-19'"
+    session.table("daily_sketches").where(kept).localCheckpoint().createTempView("daily_sketches")
+    for statement in STATEMENTS:
+        if "TEMP VIEW" in statement:
+            session.sql(statement)
+    visited, carts, bought, left = (step.value for step in session.table("funnel").first())
+    assert (visited, carts, bought, left) == (425, 210, 0, 210)
+    active = {row.day.day: row[1:3] for row in session.table("active").collect()}
+    assert len(active) == 21 and active[8] == (0, 45) and active[19] == (0, 0)
+    regulars = session.table("regulars").orderBy("week").collect()
+    assert [row.users for row in regulars] == [0, 0, 160]
+    first = session.table("retention").where("cohort = '2025-01-06'").orderBy("weeks_later")
+    assert [row.users.value for row in first.collect()] == [145, 0, 120]
 
 
 def test_late_events_are_counted_once(cooked):
