@@ -82,6 +82,10 @@ class Reader:
         self._at += size
         return self._data[self._at - size : self._at]
 
+    def skip(self, size: int) -> None:
+        require(size <= self.remaining, "it ends early")
+        self._at += size
+
     def peek(self, most: int) -> np.ndarray:
         """The next bytes, which stay unread."""
         return np.frombuffer(self._data, np.uint8)[self._at : self._at + most]
@@ -135,11 +139,7 @@ class Reader:
             return np.zeros(0, np.uint64)
         width = self.unsigned(64)
         require(width > 0, "a number is out of range")
-        data = self.raw((count * width + 7) // 8)
-        words = np.frombuffer(data + bytes(16 - len(data) % 8), "<u8")
-        at, shift = _bit_places(count, width)
-        gaps = words[at] >> shift | words[at + 1] << np.uint64(1) << (np.uint64(63) - shift)
-        steps = (gaps & np.uint64(2**width - 1)) + np.uint64(1)
+        steps = bit_fields(self.raw((count * width + 7) // 8), count, width) + np.uint64(1)
         return _ascending(np.cumsum(steps) - np.uint64(1))
 
     def unsigned_array(self, count: int) -> np.ndarray:
@@ -196,6 +196,25 @@ def digits_of(values: np.ndarray, prefix: bytes = b"") -> tuple[np.ndarray, np.n
         rest >>= rest.dtype.type(7)
     digits[:, -1] = rest
     return digits.reshape(-1).compress(used.reshape(-1)), lengths
+
+
+def bit_fields(data: bytes, count: int, width: int) -> np.ndarray:
+    """Reads so many numbers of `width` bits each, least significant bit first, as uint64."""
+    mask = np.uint64(2**width - 1)
+    if width <= 57:  # then the eight bytes at its first byte hold all of a number
+        starts = np.arange(0, count * width, width)
+        windows = np.ndarray(len(data), "<u8", data + bytes(7), strides=(1,))
+        return windows[starts >> 3] >> (starts & 7).view(np.uint64) & mask
+    words = np.frombuffer(data + bytes(16 - len(data) % 8), "<u8")
+    at, shift = _bit_places(count, width)
+    return (words[at] >> shift | words[at + 1] << np.uint64(1) << (np.uint64(63) - shift)) & mask
+
+
+def exact_sum(values: np.ndarray) -> int:
+    """Sums int64 values, none negative, without overflow."""
+    if int(values.max(initial=0)) * len(values) <= INT64_MAX:
+        return int(values.sum())
+    return sum(values.tolist())
 
 
 def _bit_places(count: int, width: int) -> tuple[np.ndarray, np.ndarray]:

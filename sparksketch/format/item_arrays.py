@@ -11,15 +11,21 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from sparksketch.format import blobs
+from sparksketch.format.blob_reading import read_blobs
 from sparksketch.format.codec import Reader, Writer, zigzag
-from sparksketch.format.item_codec import check_item, decode_item, encode_item
+from sparksketch.format.item_codec import (
+    NUMBERS_IN,
+    check_item,
+    decode_item,
+    encode_item,
+    read_item,
+)
 from sparksketch.values.batch import Batch
 from sparksketch.values.columns import Chained, Coded, Column, Flat, Keys, Objects, Rows
 from sparksketch.values.entries import Hashed
 from sparksketch.values.scalars import Tag
 
 _FEW = 64  # items, up to which a Python loop is quicker
-_MOST_ROUNDS = 6  # of guessing where items start, after which the loop is quicker too
 _TEXT_TAGS = dict.fromkeys((pa.string(), pa.large_string()), Tag.STRING)
 _TEXT_TAGS |= dict.fromkeys((pa.binary(), pa.large_binary()), Tag.BINARY)
 
@@ -87,56 +93,49 @@ def write_items(writer: Writer, items: pa.Array) -> None:
 
 
 def read_items(reader: Reader, count: int) -> pa.Array:
-    """Checked, but still encoded."""
-    items = _read_alike(reader, count) if count > _FEW else None
-    if items is None:
-        items = pa.array(reader.blobs(count), blobs.BLOBS)
-    if count <= _FEW or not _are_plain(items):
+    """Reads so many items and checks them. They stay encoded."""
+    if count <= _FEW:
+        return pa.array([read_item(reader) for _ in range(count)], blobs.BLOBS)
+    items = read_blobs(reader, count)
+    if not _are_sound(items):
         for item in blobs.as_list(items):
             check_item(item)
     return items
 
 
-def _read_alike(reader: Reader, count: int) -> pa.Array | None:
-    """As `reader.blobs`, if the items are short and have one tag. Else it reads nothing.
-
-    Any byte before that tag may be a length. Those to which no other length leads are dropped,
-    until each of the first leads to the next.
-    """
-    data = reader.peek(0x80 * count)
-    starts = np.flatnonzero(data[1:] == data[1:2])
-    for _ in range(_MOST_ROUNDS):
-        if len(starts) < count:
-            break
-        ends = starts + data.take(starts) + 1
-        if np.array_equal(ends[: count - 1], starts[1:count]):
-            starts, end = starts[:count], int(ends[count - 1])
-            if end > len(data) or data.take(starts).max() >= 0x80:
-                break
-            reader.raw(end)
-            offsets = np.append(starts, end) - np.arange(count + 1)
-            return blobs.cut(np.delete(data[:end], starts), offsets)
-        reached = np.zeros(len(data) + 0x100, bool)
-        reached[0] = reached[ends] = True
-        starts = starts.compress(reached.take(starts))
-    return None
-
-
-def _are_plain(items: pa.Array) -> bool:
-    """Whether all are sound integers, or all sound short strings or bytes."""
-    data, offsets, lengths = (
-        blobs.buffer_of(items),
-        blobs.offsets_of(items),
-        blobs.lengths_of(items),
-    )
+def _are_sound(items: pa.Array) -> bool:
+    """Checks scalar items without a loop. False means only that they have to be checked one by one."""
+    data, offsets = blobs.buffer_of(items), blobs.offsets_of(items)
+    starts, lengths = offsets[:-1], np.diff(offsets)
+    if lengths.min() < 1:
+        return False
+    tags = data.take(starts)
+    if (tags != (tag := int(tags[0]))).any():
+        return all(_are_sound(items.filter(tags == each)) for each in np.unique(tags))
+    if tag in (Tag.NULL, Tag.FLOAT):
+        return bool((lengths == (1 if tag == Tag.NULL else 9)).all())
     if lengths.min() < 2:
         return False
-    tags = data[offsets[:-1]]
-    if (tags == Tag.INTEGER).all():  # then only the tag and the last digit lack the top bit
-        ends = lengths.max() <= 10 and data[offsets[1:] - 1].max() < 0x80
-        return bool(ends and np.count_nonzero(blobs.end_to_end(items) < 0x80) == 2 * len(items))
-    texts = ((tags == Tag.STRING) | (tags == Tag.BINARY)).all() and lengths.max() < 2 + 0x80
-    return bool(texts and (data[offsets[:-1] + 1] == lengths - 2).all())
+    first = data.take(starts + 1)
+    if tag in (Tag.STRING, Tag.BINARY):  # with a length of one or two bytes
+        long = first >= 0x80
+        high = data.take(starts + 2, mode="clip").astype(np.int64) * long
+        return bool(
+            high.max() < 0x80 and ((first & 0x7F) + (high << 7) + long == lengths - 2).all()
+        )
+    if tag == Tag.DECIMAL:  # with an exponent and a length of one byte each
+        size = data.take(starts + 2, mode="clip")
+        return bool((first | size).max() < 0x80 and (size == lengths - 3).all())
+    if (numbers := NUMBERS_IN.get(tag, 0)) not in (1, 2):  # type: ignore[call-overload]
+        return False
+    # The tag and each varint's last byte lack the top bit. A second varint must be of one byte.
+    last, widths = data.take(offsets[1:] - numbers), lengths - numbers
+    return bool(
+        widths.min() >= 1
+        and (last | data.take(offsets[1:] - 1)).max() < 0x80
+        and (widths + (last > 1)).max() <= 10
+        and np.count_nonzero(blobs.end_to_end(items) < 0x80) == (1 + numbers) * len(items)
+    )
 
 
 def as_arrow(items: pa.Array) -> pa.Array | None:

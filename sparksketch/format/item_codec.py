@@ -13,8 +13,8 @@ from sparksketch.values.scalars import Tag, classify, decimal_parts
 MAX_DEPTH = 64
 #: Of a decimal's coefficient: some 9,800 digits. Converting one takes the square of that in time.
 MAX_DECIMAL_BYTES = 4096
-_NUMBERS_IN = {Tag.INTEGER: 1, Tag.BOOLEAN: 1, Tag.DATE: 1, Tag.TIME: 1, Tag.INTERVAL: 4}
-_NUMBERS_IN |= {Tag.INSTANT: 2, Tag.LOCAL_INSTANT: 2, Tag.DURATION: 2}
+NUMBERS_IN = {Tag.INTEGER: 1, Tag.BOOLEAN: 1, Tag.DATE: 1, Tag.TIME: 1, Tag.INTERVAL: 4}
+NUMBERS_IN |= {Tag.INSTANT: 2, Tag.LOCAL_INSTANT: 2, Tag.DURATION: 2}
 _TAGS = list(Tag)
 
 
@@ -51,8 +51,8 @@ def _write(writer: Writer, value: Any, depth: int, in_key: bool = False) -> None
         raise InputError(f"cannot store a value nested over {MAX_DEPTH} deep")
     tag, content = classify(value)
     writer.data.append(tag)
-    if tag in _NUMBERS_IN:
-        writer.signed(*content) if _NUMBERS_IN[tag] > 1 else writer.signed(content)
+    if tag in NUMBERS_IN:
+        writer.signed(*content) if NUMBERS_IN[tag] > 1 else writer.signed(content)
     elif tag in (Tag.STRING, Tag.BINARY):
         writer.blob(content)
     elif tag is Tag.FLOAT:
@@ -95,8 +95,8 @@ def _parse(reader: Reader, depth: int, in_key: bool) -> tuple[Tag, Any]:
     tag = _TAGS[number]
     if tag in (Tag.STRING, Tag.BINARY):
         return tag, reader.blob()
-    if tag in _NUMBERS_IN:
-        numbers = tuple(reader.signed() for _ in range(_NUMBERS_IN[tag]))
+    if tag in NUMBERS_IN:
+        numbers = tuple(reader.signed() for _ in range(NUMBERS_IN[tag]))
         return tag, numbers if len(numbers) > 1 else numbers[0]
     if tag is Tag.FLOAT:
         return tag, reader.double()

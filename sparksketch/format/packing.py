@@ -9,8 +9,10 @@ least significant up. An empty array takes no bytes.
 
 import numpy as np
 
-from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.codec import Reader, Writer, bit_fields, exact_sum, require
 from sparksketch.parameters import INT64_MAX
+
+_FEW_BITS = 8  # up to which the low bits are quicker to gather one place at a time
 
 
 def write_packed(writer: Writer, values: np.ndarray) -> None:
@@ -37,11 +39,21 @@ def read_packed(reader: Reader, count: int, most: int = INT64_MAX) -> np.ndarray
     bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
     stops = np.flatnonzero(bits[count * k :].view(bool))
     require(len(stops) == count and data[-1] != 0, "its numbers do not match their count")
-    values, total = (np.diff(stops, prepend=-1) - 1) << k, (int(stops[-1]) + 1 - count) << k
-    for place in range(k):
-        column = bits[place : count * k : k]
-        values |= column.astype(np.int64) << place
-        total += int(np.count_nonzero(column)) << place
+    values, total = np.empty(count, np.int64), (int(stops[-1]) + 1 - count) << k
+    values[0] = stops[0] + 1
+    np.subtract(stops[1:], stops[:-1], out=values[1:])
+    values -= 1
+    if k > _FEW_BITS:
+        low = bit_fields(data, count, k).view(np.int64)
+        total += exact_sum(low)
+    elif k:
+        low = bits[: count * k : k].copy()
+        for place in range(1, k):
+            low |= bits[place : count * k : k] << np.uint8(place)
+        total += int(low.sum())
+    if k:
+        values <<= k
+        values |= low
     require(total <= most, "a number is out of range")
     return values
 

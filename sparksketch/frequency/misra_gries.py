@@ -172,7 +172,10 @@ class MisraGries(FrequentItems):
 def with_counters(sketch: MisraGries, capacity: int) -> MisraGries:
     """A copy whose capacity is the same or less."""
     copy = MisraGries(min(sketch.k, capacity), capacity, sketch.seed)
-    copy._summary.merge(sketch._summary)
+    if capacity == sketch.capacity:
+        copy._summary = sketch._summary.copy()
+    else:
+        copy._summary.merge(sketch._summary)
     return copy
 
 

@@ -255,6 +255,12 @@ def with_capacity(sketch: Moments, capacity: int) -> Moments:
     """A copy whose capacity is the same or less. Up to 2,048, all have fingerprints of one length."""
     assert capacity <= sketch.capacity <= 2048
     copy = Moments(sketch.k, capacity, sketch.seed)
+    if capacity == sketch.capacity:
+        copy._levels = {level: summary.copy() for level, summary in sketch._levels.items()}
+        copy._short, copy._exact, copy.total = sketch._short, sketch._exact, sketch.total
+        if buckets := sketch._buckets:
+            copy._buckets = Buckets(buckets.widest, buckets.sums.copy())
+        return copy
     if any(len(summary.entries()[0]) >= 2 * capacity for summary in sketch._levels.values()):
         copy._start_buckets({})
     return copy._absorb(sketch)

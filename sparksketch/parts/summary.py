@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 
-from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.codec import Reader, Writer, exact_sum, require
 from sparksketch.format.item_arrays import read_items, write_items
 from sparksketch.parts.keyed_items import NO_ITEMS, KeyedItems, first_rows, places_in
 from sparksketch.parts.tally import bucket_totals, buckets_of, fold_frequent, split_at_rank, tally
@@ -56,6 +56,15 @@ class Summary:
         """A copy that `add_all` leaves as it is, since that replaces arrays and changes none."""
         self.entries()
         return copy.copy(self)
+
+    def copy(self) -> Summary:
+        """Returns a copy that shares nothing that can change."""
+        if self._items is not None:
+            self._settled_items()
+        twin = self.snapshot()
+        twin._seen, twin._upper = self._seen.copy(), self._upper.copy()
+        twin._newcomers, twin._new_items = {}, {}
+        return twin
 
     def has_room_for(self, key: int) -> bool:
         """Whether adding it needs no cut."""
@@ -212,8 +221,8 @@ class Summary:
         spare = self.total - (self.capacity + 1) * self.decrement
         require(
             sound.all()
-            and sum(self._seen.tolist()) <= self.total
-            and sum((self._upper - self.decrement).tolist()) <= spare,
+            and exact_sum(self._seen) <= self.total
+            and exact_sum(self._upper - self.decrement) <= spare,
             "its counters do not match its total",
         )
 
