@@ -15,6 +15,7 @@ _BENCHMARKS = {
     "aggregate": engines.run_spark,
     "beam": engines.run_beam,
     "profile": profiles.run,
+    "merge": profiles.run_merge,
     "start": profiles.run_start,
     "rollup": rollups.run,
     "scaling": scaling.run,

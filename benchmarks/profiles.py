@@ -1,21 +1,34 @@
-"""`profile` beside the same statistics computed exactly, and its start beside a bare Spark script's."""
+"""`profile` beside the same statistics computed exactly, and its start beside a bare Spark script's.
+
+`run_merge` reads and merges saved profiles, as `sparksketch profile FOLDER` does.
+"""
 
 import functools
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
-from benchmarks.tables import session
+from benchmarks.tables import bare_session, session
 from benchmarks.timing import RESULTS, print_row, race, start_table
-from sparksketch.tables import profile
+from sparksketch.tables import Profile, profile
 
 _NUMBERS, _TEXTS = ["u", "g100"], ["page", "z"]
 _RANKS = 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99
+#: Six columns that all have too many values to count each, which is the most work to merge.
+_DAY = [
+    "id",
+    "concat('user-', pmod(xxhash64(id, 1), 1000000)) user",
+    "concat('/products/', bigint(pow(pmod(xxhash64(id), 999999) / 1e6 + 1e-6, -3))) page",
+    "timestamp_seconds(1735689600 + id) at",
+    "CAST(pmod(xxhash64(id, 2), 1000000) / 100 AS DECIMAL(9, 2)) price",
+    "pmod(xxhash64(id, 3), 1000000) / 7D seconds",
+]
 _BARE = """import sys
 from pyspark.sql import SparkSession
 spark = SparkSession.builder.getOrCreate()
@@ -52,6 +65,22 @@ def run_start() -> None:
     floor = times.pop("bare")
     for name, seconds in times.items():
         print_row([name, seconds, floor, seconds / floor])
+
+
+def run_merge() -> None:
+    """Reads and merges 1,000 saved profiles, which are 20 different days in turn."""
+    start_table("Merging 1,000 saved profiles, seconds", "rows a day", "MB a day", "CPU", "clock")
+    spark = bare_session()
+    for rows in 3000, 100_000:
+        frames = (spark.range(day * rows, (day + 1) * rows).selectExpr(*_DAY) for day in range(20))
+        days = [profile(frame).to_bytes() for frame in frames]
+        cpu, clock = time.process_time(), time.perf_counter()
+        whole = Profile.from_bytes(days[0])
+        for day in range(1, 1000):
+            whole.merge(Profile.from_bytes(days[day % len(days)]))
+        assert whole.to_dict()["rows"] == 1000 * rows
+        seconds = time.process_time() - cpu, time.perf_counter() - clock
+        print_row([f"{rows:,}", len(days[0]) / 1e6, *seconds])
 
 
 def _exactly(table: Any) -> None:

@@ -31,7 +31,8 @@ def run(session: Session, flags: argparse.Namespace) -> int:
     if page:
         page.write(report.to_html(title).encode())
         text.note(f"wrote {flags.html}")
-    failing = () if flags.fail_on_change is None else flags.fail_on_change or KINDS
+    # An empty side always fails, since it would pass every test of the values.
+    failing = () if flags.fail_on_change is None else ("empty", *(flags.fail_on_change or KINDS))
     with text.reader_may_leave():
         if flags.json:
             text.print_json({"old": flags.old, "new": flags.new} | report.to_dict())

@@ -2,6 +2,7 @@
 
 import argparse
 import glob
+import itertools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -22,7 +23,10 @@ from sparksketch.tables.profiles.report import with_columns
 from sparksketch.tables.profiles.state import MAGIC
 
 INPUT_HELP = f"{shared.SOURCE_HELP}; or saved profiles"
-_REMOTE_ENDING = ".profile"
+_ENDING = ".profile"
+_PROBED_FILES = 20
+_REMARK_NAMES = "readme", "license", "licence", "notes", "changelog"
+_REMARK_ENDINGS = ".md", ".rst", ".html", ".pdf", ".png", ".log"
 
 Document = LocalDocument | RemoteDocument
 
@@ -112,21 +116,53 @@ class Inputs:
 
     def _saved_files(self, name: str) -> list[str]:
         """None unless it names saved profiles. Here they are known by content, and elsewhere by name."""
-        if has_scheme(name) and name.endswith(_REMOTE_ENDING):
+        if has_scheme(name) and name.endswith(_ENDING):
             storage = Storage(self._session.spark)
             named = storage.absolute(name)
             files = [named] if storage.exists(named) else globs.expand(storage, named)
         else:
             named = f"file:{os.path.abspath(name)}"
-            found = _local_files(name)
-            if (first := next(found, None)) is None:
-                return []
-            with open(first, "rb") as file:
-                files = [first, *found] if _is_saved(file.read(8)) else []
+            files = _local_profiles(name)
         for output in self._outputs if files else ():
             if output != named and (within(output, named) or globs.covers(named, output)):
                 raise inside_input(output, name)
         return files
+
+
+def _local_profiles(name: str) -> list[str]:
+    """Lists the saved profiles that a name stands for, with a note on any other files among them.
+
+    It returns nothing for a table. Only the first few files are opened to tell, since a table may have many.
+    """
+    found = _local_files(name)
+    first = list(itertools.islice(found, _PROBED_FILES))
+    if not any(map(_holds_profile, first)):
+        return []
+    profiles: list[str] = []
+    others: list[str] = []
+    for place in *first, *found:
+        # A damaged profile must be refused, and not passed over, or its rows would go missing.
+        is_profile = place.endswith(_ENDING) or _holds_profile(place)
+        (profiles if is_profile else others).append(place)
+    if data := [place for place in others if not _is_remark(place)]:
+        raise InputError(
+            f"{shown(data[0])} is not a saved profile, but {shown(profiles[0])} beside it is; "
+            "move one of them, or name the files that you want with a glob"
+        )
+    for place in others:
+        note(f"left out {shown(place)}, which is not a saved profile")
+    return profiles
+
+
+def _holds_profile(place: str) -> bool:
+    with open(place, "rb") as file:
+        return _is_saved(file.read(8))
+
+
+def _is_remark(place: str) -> bool:
+    """Whether a file's name says that it is about the data, as a README or a page is."""
+    name = os.path.basename(place).lower()
+    return name.startswith(_REMARK_NAMES) or name.endswith(_REMARK_ENDINGS)
 
 
 def _local_files(name: str) -> Iterator[str]:

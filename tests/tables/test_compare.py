@@ -1,10 +1,13 @@
 import datetime as dt
 import json
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
+from sparksketch import MergeError
+from sparksketch.tables import Profile
 from tests.tables.made import SMALL, USUAL, profile_of
 
 
@@ -84,6 +87,12 @@ NORMAL = np.random.default_rng(0).normal(size=(2, ROWS))
             "looks_like",
             "from 0% to 0.5%",
         ),
+        (
+            NORMAL[0],
+            np.where(IDS % 10 < 7, np.nan, NORMAL[1]),
+            "missing",
+            "NaN and infinities went from 0% to 70.0%",
+        ),
         (IDS % 50, IDS % 80, "distinct", "from 50 to 80"),
         (IDS, IDS % 19_700, "repeats", "has duplicates, and had none"),
         (IDS % 5, np.where(IDS < 30, 9, IDS % 5), "new_values", "1 value is new, such as 9"),
@@ -126,3 +135,50 @@ def test_columns_that_come_go_or_have_nothing_to_compare():
     assert "date -> bigint" in repr(report) and "date &rarr; bigint" in report.to_html()
     empty = profile_of(Kept=pa.array([], pa.int64()))
     assert "nothing changed" in repr(empty.compare(empty)) and old.compare(empty).to_html()
+
+
+def test_an_empty_side_is_a_change():
+    full, empty = profile_of(x=[1]), profile_of(x=pa.array([], pa.string()))
+    assert full.compare(empty).changes == [("", "empty", "the new table has no rows")]
+    report = empty.compare(full)
+    for shown in repr(report), report.to_html():
+        assert "the old table has no rows" in shown and "othing changed" not in shown
+
+
+PRICES = [Decimal(n % 3 + 1) / 10 for n in range(900)]
+USERS = [{"tenant": n % 5, "user": n // 5} for n in range(50)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (PRICES, [*map(float, PRICES)]),
+        (np.array(PRICES, np.float32), [*map(float, PRICES)]),
+        (PRICES, [*map(str, PRICES)]),
+        (USERS, [{"user": each["user"], "tenant": each["tenant"]} for each in USERS]),
+    ],
+    ids=["decimal", "float", "text", "struct"],
+)
+def test_equal_values_that_hash_differently_are_only_a_change_of_type(old, new):
+    old, new = profile_of(x=old), profile_of(x=new)
+    report = old.compare(new)
+    assert [change.kind for change in report.changes] == ["type"]
+    assert report.columns[0].new_values is report.columns[0].lost_values is None
+    with pytest.raises(MergeError, match="column 'x' is of type"):
+        old.merge(new)
+
+
+@pytest.mark.parametrize("guessed", [pa.null(), pa.string(), pa.list_(pa.date32())])
+def test_a_column_of_nulls_has_no_say_in_its_type(guessed):
+    monday, tuesday = (profile_of(x=x).to_bytes() for x in ([1, 2] * 20, pa.nulls(40, guessed)))
+    for pair in (monday, tuesday), (tuesday, monday):
+        old, new = map(Profile.from_bytes, pair)
+        assert [change.kind for change in old.compare(new).changes] == ["missing"]
+        column = old.merge(new)["x"]
+        assert (column.type, column.nulls, column.distinct) == ("bigint", 40, 2)
+
+
+def test_nor_have_nulls_inside_a_column():
+    old, new = profile_of(x=[{"a": 1, "b": 2}]), profile_of(x=[{"a": 1, "b": None}])
+    assert old.compare(new).changes == []
+    assert new.merge(old)["x"].type == "struct<a:bigint,b:bigint>"

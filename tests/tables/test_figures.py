@@ -162,3 +162,12 @@ def test_scattered_duplicates_of_a_large_key_are_estimated():
     (finding,) = profile_of(x=np.arange(102_000) % 100_000).findings
     amount = int(finding.message.partition("about ")[2].split()[0].replace(",", ""))
     assert finding.kind == "nearly_key" and abs(amount - 2000) < 4 * math.sqrt(2000 * 32)
+
+
+def test_a_column_that_is_mostly_nan_is_mostly_missing():
+    values = np.where(np.arange(100) < 70, math.nan, np.arange(100.0))
+    report = profile_of(real=values, text=values.astype(str), name=["Nan"] * 70 + ["Ann"] * 30)
+    assert [(f.column, f.message) for f in report.findings if f.kind == "mostly_missing"] == [
+        (name, "mostly missing: NaN or an infinity in 70.0% of the rows")
+        for name in ("real", "text")
+    ]

@@ -8,6 +8,8 @@ import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
 
 from tests.tables.made import SMALL, profile_of
@@ -57,21 +59,32 @@ def test_five_hundred_columns_fit_the_screen(tmp_path, width):
         card => Math.max(card.getBoundingClientRect().right, card.scrollWidth)).concat(
         document.querySelector('.sparksketch').scrollWidth))</script>"""
     for report in both(old, new).values():
-        page = (
-            f'<!doctype html><body style="margin:0;width:{width}px">{report._repr_html_()}{measure}'
-        )
-        (tmp_path / "page.html").write_text(page)
-        flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
-        flags += " --disable-background-networking --disable-component-update"
-        flags += " --no-sandbox" * (os.geteuid() == 0)
-        command = [
-            "chromium",
-            *flags.split(),
-            f"--user-data-dir={tmp_path}",
-            (tmp_path / "page.html").as_uri(),
-        ]
-        dom = subprocess.run(
-            command, capture_output=True, text=True, check=True, timeout=120
-        ).stdout
-        edges = json.loads(re.search("<title>(.*)</title>", dom)[1])
+        edges = measured(report, width, measure, tmp_path)
         assert len(edges) == 501 and max(edges) <= width
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
+def test_the_main_tables_of_the_flights_fit_in_1200_pixels(tmp_path, flights_csv):
+    table = pa.Table.from_pandas(pd.read_csv(flights_csv, dtype=str))
+    old, new = (
+        profile_of(**dict(zip(half.column_names, half.columns, strict=True)))
+        for half in (table[:150_000], table[150_000:])
+    )
+    measure = """<script>const main = document.querySelector('.named');
+        document.title = JSON.stringify([main.scrollWidth, main.clientWidth])</script>"""
+    for report in old.compare(new), old.merge(new):
+        needed, room = measured(report, 1200 - 15, measure, tmp_path)  # less a scroll bar
+        assert 1000 < needed <= room
+
+
+def measured(report, width, script, folder):
+    """Shows the page in a browser, and returns the JSON that the script makes its title."""
+    page = f'<!doctype html><body style="margin:0;width:{width}px">{report._repr_html_()}{script}'
+    (path := folder / "page.html").write_text(page)
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
+    flags += " --disable-background-networking --disable-component-update --window-size=1300,1100"
+    flags += " --no-sandbox" * (os.geteuid() == 0)
+    command = ["chromium", *flags.split(), f"--user-data-dir={folder}", path.as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    return json.loads(re.search("<title>(.*)</title>", dom)[1])

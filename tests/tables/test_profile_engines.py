@@ -52,6 +52,20 @@ CLOCKS = [
     " 1:02",
 ]
 ZONES = ["", "Z", " utc", "+05:30", " -0800", "+18", "+19", "+05:", "+5", "+05:60", " ", "  Z"]
+#: The parts of amounts and of dates in local forms, right and wrong.
+AMOUNT = [
+    ["", "", "", "-", " ", "$", "-$", "$-", "-$-", "\u20ac ", "R$", "USD\u00a0", "usd"],
+    ["0", "1", "12", "980", "1250", "007", "123456789012345"],
+    ["", "", ",250", ".250", " 250", "'250", "\u202f250", ",25,000", ".250.000", ",250.000"],
+    ["", "", ",5", ".5", ",", ".", "E10", ".125"],
+    ["", "", "", "%", " \u20ac", " CHF", " ", "x"],
+]
+DAY = [
+    ["1/", "01/", "13/", "31/", "0/", "2024/", "02.", "29.", "2024.", "12-", "123/"],
+    ["2/", "02/", "13/", "12/", "02.", "2.", "31-", "12-"],
+    ["2024", "2023", "0000", "29", "24", "5"],
+    ["", "", "", " 0:05", " 12:30 am", ", 12:30:59PM", " 13:00 PM", " 24:00", " 9:60"],
+]
 
 
 def sketches(report):
@@ -64,6 +78,7 @@ def test_both_languages_read_text_alike(spark):
     texts = {"".join(chance.choices(PIECES, k=chance.randint(1, 5))) for _ in range(9000)}
     texts |= {day + clock + zone for day in PIECES[-4:] for clock in CLOCKS for zone in ZONES}
     texts |= {repr(chance.uniform(-1e6, 1e6))[: chance.randint(8, 20)] for _ in range(300)}
+    texts |= {"".join(map(chance.choice, parts)) for parts in (AMOUNT, DAY) for _ in range(3000)}
     frame = spark.createDataFrame([[text] for text in sorted(texts)], "x string")
     theirs = sketches(tables.profile(frame))["x"].estimates.shapes
     ours = sketches(profile_of(x=sorted(texts)))["x"].estimates.shapes
@@ -74,6 +89,11 @@ def test_both_languages_read_text_alike(spark):
         ours.times.ends,
     )
     assert theirs.times.total == pytest.approx(ours.times.total)
+    assert theirs.local[:3] == ours.local[:3] and min(ours.local[:3]) > 0
+    assert theirs.local.units == ours.local.units
+    for a, b in zip(theirs.local.fits, ours.local.fits, strict=True):
+        assert (a.rows, a.detailed, a.spread.ends) == (b.rows, b.detailed, b.spread.ends)
+        assert a.spread.total == pytest.approx(b.spread.total) and b.rows > 0
 
 
 COLUMNS = {
@@ -164,7 +184,9 @@ def test_batches_of_a_scan_give_what_rows_give(spark, tmp_path):
     columns += ["string(rint(pow(1 - pmod(hash(id), 99999) / 1e5, -5))) skewed", "id"]
     spark.range(0, 40_000, 1, 2).selectExpr(*columns).write.parquet(str(tmp_path / "t"))
     frame = spark.read.parquet(str(tmp_path / "t")).where("id > 99")
-    assert "PartialSketch" in plan_of(frame.selectExpr(f"{PROFILE_PASS}(128, 128, 5, 0, id)"))
+    assert "PartialSketch" in plan_of(
+        frame.selectExpr(f"{PROFILE_PASS}(128, 128, 5, 0, 128, 128, id)")
+    )
     with settings(spark, {OPERATOR: "false"}):
         by_rows = tables.profile(frame)
     by_batches = tables.profile(frame)

@@ -15,6 +15,8 @@ from sparksketch.tables import Profile
 from tests.samples import GOLDEN
 from tests.tables.made import SMALL, USUAL, profile_of
 
+ROWS = 900, 100, 900, 300
+
 
 def test_merged_days_are_the_profile_of_all_their_rows():
     values = np.random.default_rng(1).zipf(1.5, 9000)
@@ -69,9 +71,15 @@ def test_columns_may_come_and_go_and_widen_but_not_change_their_sort():
     assert report.to_bytes() == before
 
 
-def test_a_profile_of_version_1_says_what_it_said():
-    report = Profile.from_bytes((GOLDEN / "table.profile").read_bytes())
-    said = json.loads((GOLDEN / "table.profile.json").read_text())
+def golden(name):
+    return Profile.from_bytes((GOLDEN / f"{name}.profile").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["table", "forms-2"])
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_saved_profile_of_each_version_says_what_it_said(name, saved_again):
+    report = Profile.from_bytes(golden(name).to_bytes()) if saved_again else golden(name)
+    said = json.loads((GOLDEN / f"{name}.profile.json").read_text())
     assert report.to_dict()["sample"] == said["sample"] and report.rows == said["rows"]
     for now, then in zip(report.to_dict()["columns"], said["columns"], strict=True):
         bins = (sum(each["count"] for each in side.pop("histogram")) for side in (now, then))
@@ -80,11 +88,34 @@ def test_a_profile_of_version_1_says_what_it_said():
             assert now[name] == (pytest.approx(figure) if isinstance(figure, float) else figure)
 
 
+def test_a_profile_of_version_1_merges_and_compares_with_a_new_one():
+    """Both files hold the same 300 rows. In each, `coupon` is text that is always NULL."""
+    old, new = golden("forms-1"), golden("forms-2")
+    assert old.compare(new).changes == new.compare(old).changes == []
+    assert old["note"].max == "x" * 2000 and old["day"].max == new["day"].max
+    assert (old["price"].max, new["price"].max) == (None, 299.5)
+    assert "saved by an earlier release" in old["price"].range_note
+    both = Profile.from_bytes(old.merge(new).to_bytes())
+    assert (both.rows, both["note"].distinct, both["price"].max) == (600, 1, None)
+    assert both["price"].distinct == new["price"].distinct
+    later = profile_of(coupon=[5])
+    assert "type" not in [change.kind for change in golden("forms-1").compare(later).changes]
+    assert golden("forms-1").merge(later)["coupon"].type == "bigint"
+
+
+def test_a_merge_changes_no_profile_that_shares_its_sketches():
+    days = [profile_of(SMALL, x=np.arange(n * 900, n * 900 + rows)) for n, rows in enumerate(ROWS)]
+    saved, whole = [day.to_bytes() for day in days], profile_of(y=[1])
+    for day in days:
+        whole.merge(day)
+    assert [day.to_bytes() for day in days] == saved and whole["x"].max == 2999
+
+
 def test_damage_is_named():
     data = profile_of(x=[1]).to_bytes()
     for damaged, message in (
         (data[:-1], "saved profile is damaged: its checksum"),
-        (data[:4] + b"\2" + data[5:], "has version 2; this release reads version 1"),
+        (data[:4] + b"\3" + data[5:], "has version 3; this release reads versions 1 to 2"),
         (b"SK\1", "not a saved profile"),
         (data[:5], "ends early"),
         ("text", "is bytes, not str"),
@@ -138,7 +169,25 @@ def test_the_command_overwrites_nothing_else(run, tmp_path):
     assert "read with it next time" in run("profile days/* --save days/year")[2]
     assert "--where needs the rows" in run("profile days --where a>1")[2]
     (tmp_path / "days" / "3.csv").write_text("a\n1\n")
-    assert "days/3.csv: these bytes are not a saved profile" in run("profile days")[2]
+    assert "days/3.csv is not a saved profile, but days/1.profile" in run("profile days")[2]
+
+
+@pytest.mark.parametrize("name", ["0-notes.md", "README.txt"])
+def test_a_readme_among_saved_profiles_is_left_out_with_a_note(run, tmp_path, name):
+    (tmp_path / "days" / name).write_text("One profile a day.\n")
+    status, out, err = run("profile days")
+    assert status == 0 and "100 rows" in out and f"left out days/{name}" in err
+    (tmp_path / "days" / "0.profile").write_bytes(b"")
+    assert "days/0.profile: these bytes are not a saved profile" in run("profile days")[2]
+
+
+@pytest.mark.parametrize("kinds", ["", "type missing"])
+def test_an_empty_table_fails_any_comparison(run, tmp_path, kinds):
+    nothing = pa.array([], pa.string())
+    (tmp_path / "empty").write_bytes(profile_of(a=nothing, b=nothing).to_bytes())
+    for line in "days empty", "empty days":
+        assert run(f"compare {line} --fail-on-change {kinds}")[0] == 3
+    assert run(f"compare empty empty --fail-on-change {kinds}")[0] == 0
 
 
 def test_the_exit_status_of_compare(run):

@@ -10,7 +10,7 @@ from sparksketch.spark.jvm.jar import Toolchain, build_jar
 from sparksketch.spark.jvm.shipping import is_connect
 
 EXTENSION = "sparksketch.SketchExtensions"
-PROFILE_PASS = "sparksketch_profile_1"
+PROFILE_PASS = "sparksketch_profile_2"
 
 
 def install(spark: Any) -> None:
@@ -44,7 +44,7 @@ def has_profile(spark: Any) -> bool:
     """Whether the core that is loaded has the form of a profile's pass that this release reads."""
     if is_connect(spark):
         return spark.catalog.functionExists(PROFILE_PASS)
-    return _has_class(spark, "sparksketch.ProfileAggregate")
+    return _has_class(spark, "sparksketch.LocalForms")  # which came with version 2 of the pass
 
 
 def create(spark: Any, name: str, *arguments: Any) -> Any:

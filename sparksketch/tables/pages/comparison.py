@@ -15,8 +15,9 @@ from sparksketch.tables.pages.parts import (
     notes,
     row,
     value_text,
+    wrapping_cell,
 )
-from sparksketch.tables.profiles.printing import sides
+from sparksketch.tables.profiles.printing import range_notes, sides
 
 #: What marks each of `sides`: a kind of change, or for a range the start of its message.
 _MARKED_BY = "type", "missing", "distinct", "the minimum", "the maximum"
@@ -35,6 +36,7 @@ def body(title: str, report: Any) -> str:
         "Column", "Type", "Share NULL", "Distinct", "Min", "Max", "New values>", "Lost values>"
     )
     lines = "".join(_overview(report, column, flagged, anchors) for column in report.columns)
+    remarks = range_notes(report)
     cards = "".join(card(column.name, anchors, _charts(report, column)) for column in drawn)
     values = f"""<h2>The columns that changed</h2>
 <p>Grey is the old and blue the new. A line runs from the 1% to the 99% quantile, and its box holds the middle half.
@@ -46,6 +48,7 @@ Bars are the top values that moved most, as shares of the rows.</p><div class="c
 <h2>Columns</h2>
 <p>What is beyond chance is in colour. New values are those that only the new side has; ~ marks an estimate.</p>
 <div class="panel named"><table>{head}{lines}</table></div>
+{f"<h2>Notes on the ranges</h2>{notes(remarks, anchors)}" if remarks else ""}
 {values if drawn else ""}
 """
 
@@ -56,14 +59,20 @@ def _overview(
     def mark(kind: str) -> str:
         return "changed" if {(column.name, k) for k in (kind, "added", "removed")} & flagged else ""
 
-    pairs = (" &rarr; ".join(map(escaped, dict.fromkeys(pair))) for pair in sides(report, column))
+    pairs = (
+        [escaped(old)] if old == new else [f"{escaped(old)} &rarr;", escaped(new)]
+        for old, new in sides(report, column)
+    )
     counts = (
         (estimate_text(getattr(column, kind)), kind) for kind in ("new_values", "lost_values")
     )
     return row(
         [
             cell(link(column.name, anchors)),
-            *(cell(p, f"whole {mark(kind)}") for p, kind in zip(pairs, _MARKED_BY, strict=True)),
+            *(
+                wrapping_cell(p, f"whole {mark(kind)}")
+                for p, kind in zip(pairs, _MARKED_BY, strict=True)
+            ),
             *(cell(count, f"n {mark(kind)}") for count, kind in counts),
         ]
     )

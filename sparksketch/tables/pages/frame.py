@@ -36,6 +36,8 @@ _STYLE = """
 & .track + .track { margin-top: 2px; }
 & .bar { background: var(--bar); } & .maybe { background: var(--maybe); }
 & .null { background: var(--warn); } & .old { background: var(--old); }
+& .named tr :is(th, td) { padding-inline: .5rem; } & .named tr :is(th, .wraps) { white-space: normal; }
+& .wraps span { white-space: nowrap; }
 & table tr .whole { max-width: none; } & section .wide { width: 8.5rem; } & .item { width: 45%; }
 & .changed { color: var(--warn); }
 & .bins { display: flex; gap: 1px; height: 5rem; border-bottom: 1px solid var(--soft); }

@@ -7,6 +7,7 @@ from typing import Any
 from sparksketch.tables.display import label, percent, printable, short
 
 _NOTES_SHOWN = 8
+_UNBROKEN = 16  # characters, up to which a cell stays on one line
 
 
 def escaped(value: Any, width: int | None = None) -> str:
@@ -27,6 +28,13 @@ def value_text(value: Any, width: int = 100) -> str:
 
 def cell(content: str, kind: str = "") -> str:
     return f'<td class="{kind}">{content}</td>' if kind else f"<td>{content}</td>"
+
+
+def wrapping_cell(parts: Sequence[str], kind: str = "") -> str:
+    """A cell that may break between its parts, where the table would otherwise be too wide."""
+    if len(html.unescape("".join(parts))) <= _UNBROKEN:
+        return cell(" ".join(parts), kind)
+    return cell(" ".join(f"<span>{part}</span>" for part in parts), f"wraps {kind}")
 
 
 def row(cells: Iterable[str]) -> str:
@@ -59,7 +67,7 @@ def notes(entries: Sequence[Any], anchors: Mapping[str, int]) -> str:
     lists = []
     for kind in dict.fromkeys(entry.kind for entry in entries):
         lines = [
-            f"<li>{link(entry.column, anchors)}: {escaped(entry.message)}</li>\n"
+            f"<li>{link(entry.column, anchors)}{': ' * (kind != 'empty')}{escaped(entry.message)}</li>\n"
             for entry in entries
             if entry.kind == kind
         ]

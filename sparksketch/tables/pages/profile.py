@@ -1,9 +1,10 @@
 """The body of a profile's page."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
-from sparksketch.tables.display import bounds_text, clear_top, count_text, counted, percent
+from sparksketch.tables.display import bounds_text, clear_top, count_text, counted, percent, short
 from sparksketch.tables.pages import charts
 from sparksketch.tables.pages.parts import (
     bars,
@@ -15,8 +16,10 @@ from sparksketch.tables.pages.parts import (
     notes,
     row,
     value_text,
+    wrapping_cell,
 )
 from sparksketch.tables.profiles.description import ColumnProfile
+from sparksketch.tables.profiles.printing import looks
 
 
 def body(title: str, report: Any) -> str:
@@ -53,21 +56,33 @@ A histogram's outer bins reach to the minimum and the maximum, however far out t
 """
 
 
+def _type_parts(column: ColumnProfile) -> list[str]:
+    if column.looks_like in (None, "text"):
+        return [escaped(column.type, 60)]
+    return [f"{escaped(column.type, 60)},", f"like {looks(column)}"]
+
+
 def _type(column: ColumnProfile) -> str:
-    telling = column.looks_like not in (None, "text")
-    return escaped(column.type, 60) + f", like {column.looks_like}" * telling
+    return " ".join(_type_parts(column))
+
+
+def _end(value: Any) -> str:
+    """The cell of a minimum or a maximum. A timestamp may break between its date and its time."""
+    if isinstance(value, dt.datetime):
+        return wrapping_cell(short(value, 20).split())
+    return cell("" if value is None else value_text(value, 20))
 
 
 def _overview(column: ColumnProfile, rows: int, anchors: Mapping[str, int]) -> str:
     return row(
         [
             cell(link(column.name, anchors)),
-            cell(_type(column), "soft"),
+            wrapping_cell(_type_parts(column), "soft"),
             cell(f"{column.nulls:,}", "n"),
             cell(bars(rows, null=column.nulls)),
             cell(f"{column.distinct:,}", "n"),
-            cell(bounds_text(column.distinct_lower, column.distinct_upper), "n"),
-            *(cell("" if end is None else value_text(end, 20)) for end in (column.min, column.max)),
+            wrapping_cell(bounds_text(column.distinct_lower, column.distinct_upper).split(), "n"),
+            *map(_end, (column.min, column.max)),
             cell(f"{column.entropy:.2f}", "n"),
             cell("" if column.skew is None else f"{column.skew:,.1f}", "n"),
         ]
@@ -86,6 +101,8 @@ def _details(column: ColumnProfile, rows: int) -> str:
     if column.misfits:
         why = f"not like {column.looks_like}" if column.looks_like else "NaN or infinite"
         facts["Misfits"] = f"{counted(column.misfits, 'row')} {why}"
+    if column.range_note and column.min is None and not column.misfits:
+        facts["Range"] = escaped(column.range_note)
     listed = "".join(f"<dt>{name}</dt><dd>{fact}</dd>" for name, fact in facts.items())
     chart = charts.histogram(column.histogram)
     return f"<p>{_type(column)}</p><dl>{listed}</dl>{chart}{_quantiles(column)}{_top(column, rows)}"

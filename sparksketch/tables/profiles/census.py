@@ -10,6 +10,7 @@ import pyarrow as pa
 from sparksketch.format import blobs
 from sparksketch.format.codec import Reader, Writer, require
 from sparksketch.format.item_arrays import Encoded, encode_column, read_items, write_items
+from sparksketch.parts.tally import run_starts
 from sparksketch.values.entries import Hashed
 
 _HIGHEST_LEVEL = 63
@@ -45,16 +46,16 @@ class Census(NamedTuple):
 
     def joined(self, distinct: Hashed, counts: np.ndarray, limit: int) -> Census:
         """With the rows of these values, whose hashes ascend."""
-        keys, level = np.union1d(self.keys, distinct.words), self.level
-        while _covered(keys, level) > limit:
+        both = np.concatenate((self.keys, distinct.words[: _covered(distinct.words, self.level)]))
+        order = np.argsort(both, kind="stable")  # which merges two ascending runs in linear time
+        firsts = run_starts(both.take(order))
+        keys, level = both.take(order.take(firsts)), self.level
+        while (size := _covered(keys, level)) > limit:
             level += 1
-        mine, size = self.at_level(level), _covered(distinct.words, level)
-        both = np.concatenate((mine.keys, distinct.words[:size]))
-        keys, first, places = np.unique(both, return_index=True, return_inverse=True)
-        totals = np.zeros(len(keys), np.int64)
-        np.add.at(totals, places, np.concatenate((mine.counts, counts[:size])))
-        items = pa.concat_arrays([mine.items, encode_column(distinct.take(slice(size)))])
-        return Census(level, keys, totals, items.take(first))
+        totals = np.add.reduceat(np.concatenate((self.counts, counts)).take(order), firsts)[:size]
+        theirs = slice(_covered(distinct.words, level))
+        items = pa.concat_arrays([self.items, encode_column(distinct.take(theirs))])
+        return Census(level, keys[:size], totals, items.take(order.take(firsts[:size])))
 
     def write(self, writer: Writer) -> None:
         writer.unsigned(self.level)

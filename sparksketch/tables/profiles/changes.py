@@ -4,6 +4,7 @@ Each asks how surprising the two sides would be if every row had gone to one or 
 They use bounds and not approximations, so a surprise is never overstated. See docs/profiles.md.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 
@@ -13,9 +14,11 @@ from sparksketch.frequency.misra_gries import HeavyHitter
 from sparksketch.tables.display import counted, percent, short
 from sparksketch.tables.profiles.census import side_by_side
 from sparksketch.tables.profiles.description import Description
-from sparksketch.tables.profiles.distribution import Distribution, ranks_among
+from sparksketch.tables.profiles.distribution import Distribution
 from sparksketch.tables.profiles.evidence import surprise_at_excess, surprise_at_shares
-from sparksketch.tables.profiles.reading import NUMBERS, TIMES, Shape
+from sparksketch.tables.profiles.reading import Rank, Shape
+from sparksketch.values.merging_types import merge_types
+from sparksketch.values.value_types import NULL, ValueType, value_type
 
 #: A surprise, and what to say if it is enough.
 Verdicts = Iterator[tuple[float, str]]
@@ -31,10 +34,14 @@ class Pair:
         self._rows = (self.before + self.after).astype(np.float64)
         self._to_new = new.present / max(1, old.present + new.present)
 
-    @property
+    @functools.cached_property
     def values_compare(self) -> bool:
         """Whether equal values have equal hashes on both sides: 7 is 7.0, but not '7'."""
-        return len({_family(side.type) for side in (self.old, self.new)} - {"void"}) < 2
+        return merge_types(self.old.type_of_values, self.new.type_of_values).type is not None
+
+    @property
+    def type_changed(self) -> bool:
+        return _differ(value_type(self.old.type_of_values), value_type(self.new.type_of_values))
 
     def top(self) -> list[tuple[HeavyHitter, HeavyHitter]]:
         keys = dict.fromkeys([*self.new.top_keys, *self.old.top_keys])
@@ -46,20 +53,25 @@ class Pair:
 
     def missing(self) -> Verdicts:
         old, new = self.old, self.new
-        if old.rows and new.rows:
+        counts = {"NULL": (old.nulls, new.nulls)}
+        if old.not_finite or new.not_finite:
+            counts["NaN and infinities"] = old.not_finite, new.not_finite
+        for name, (a, b) in counts.items() if old.rows and new.rows else ():
             yield (
-                surprise_at_shares(old.nulls, old.rows, new.nulls, new.rows),
-                f"the share of NULL went {_shares(old.nulls / old.rows, new.nulls / new.rows)}",
+                surprise_at_shares(a, old.rows, b, new.rows) - math.log(len(counts)),
+                f"the share of {name} went {_shares(a / old.rows, b / new.rows)}",
             )
 
     def looks_like(self) -> Verdicts:
         old, new = self.old, self.new
         if old.looks_like is None or new.looks_like is None:
             return
-        counts = zip(old.shapes.counts, new.shapes.counts, strict=True)
+        counts = list(zip(old.shapes.counts, new.shapes.counts, strict=True))
+        if (before := old.shapes.local) and (after := new.shapes.local):
+            counts += [(a.rows, b.rows) for a, b in zip(before.fits, after.fits, strict=True)]
         most = max(surprise_at_shares(a, old.present, b, new.present) for a, b in counts)
-        if old.kind != new.kind:
-            yield most - math.log(len(Shape)), f"looked like {old.kind}, and now like {new.kind}"
+        if looks := _changed_looks(old, new):
+            yield most - math.log(len(counts)), f"looked like {looks[0]}, and now like {looks[1]}"
         else:
             a, b = old.profile.misfits, new.profile.misfits
             went = _shares(a / old.present, b / new.present)
@@ -103,7 +115,8 @@ class Pair:
         sides = (self.new, new, old), (self.old, old, new)
         for end, name in enumerate(("minimum", "maximum")):
             found = max(
-                -_beyond(side, mine, other)[end] * math.log(mine.rows / (mine.rows + other.rows))
+                -self._beyond(side, mine, other)[end]
+                * math.log(mine.rows / (mine.rows + other.rows))
                 for side, mine, other in sides
             )
             a, b = (d.scale.shown((d.least, d.most)[end]) for d in both)
@@ -138,7 +151,29 @@ class Pair:
 
     def _distributions(self) -> tuple[Distribution, Distribution] | None:
         old, new = self.old.distribution, self.new.distribution
-        return (old, new) if old and new and old.scale.is_time == new.scale.is_time else None
+        if not (old and new and old.scale.is_time == new.scale.is_time):
+            return None
+        if self.values_compare or old.scale.is_time:
+            return old, new
+        return old.rounded(self._nearest), new.rounded(self._nearest)
+
+    def _nearest(self, rank: Rank) -> float:
+        """Rounds a number to the coarser type, so that 0.1 is the same as a decimal and as a double."""
+        single = "float" in (self.old.type, self.new.type) and abs(float(rank)) < 1e38
+        return float(np.float32(float(rank))) if single else float(rank)
+
+    def _beyond(
+        self, side: Description, mine: Distribution, other: Distribution
+    ) -> tuple[int, int]:
+        """How many of one side's rows are known to lie below the other's least, and above its most."""
+        known = side.interpretation.ranked(side.counted())
+        if not (self.values_compare or mine.scale.is_time):
+            known = [(self._nearest(rank), rows) for rank, rows in known]
+        below = sum(rows for rank, rows in known if rank < other.least)
+        above = sum(rows for rank, rows in known if rank > other.most)
+        return max(mine.below(other.least), below), max(
+            mine.sampled - mine.up_to(other.most), above
+        )
 
     def _log_none(self, share: float) -> np.ndarray:
         """For each value, the chance that none of its rows goes to a side with this share."""
@@ -186,24 +221,25 @@ TESTS: dict[str, tuple[Callable[[Pair], Verdicts], bool]] = {
 }
 
 
-def _beyond(side: Description, mine: Distribution, other: Distribution) -> tuple[int, int]:
-    """How many of one side's rows are known to lie below the other's least, and above its most."""
-    known = ranks_among(TIMES if mine.scale.is_time else NUMBERS, side.counted())
-    return (
-        max(mine.below(other.least), sum(n for rank, n in known if rank < other.least)),
-        max(
-            mine.sampled - mine.up_to(other.most), sum(n for rank, n in known if rank > other.most)
-        ),
-    )
+def _differ(a: ValueType, b: ValueType) -> bool:
+    """Whether two types differ anywhere that both sides have values."""
+    if NULL in (a, b):
+        return False
+    return (a.name, a.fields) != (b.name, b.fields) or any(map(_differ, a.parts, b.parts))
 
 
-def _family(kind: str) -> str:
-    if (
-        kind.startswith(("tinyint", "smallint", "bigint", "decimal", "double", "float"))
-        or kind == "int"
-    ):
-        return "number"
-    return kind.removesuffix("_ntz")
+def _changed_looks(old: Description, new: Description) -> list[str] | None:
+    """Describes each side's text, if the two differ. A form that is not settled may be any local one."""
+    sides = old.interpretation, new.interpretation
+    looks = [side.kind + f" ({side.form_name})" * (side.form is not None) for side in sides]
+    for n, side in enumerate((old, new)):
+        if sides[n].doubt:
+            other, may_be_plain = sides[1 - n], not side.shapes.rows_of(Shape.OTHER)
+            alike = other.is_time == sides[n].is_time and other.kind not in ("text", "boolean")
+            if alike and (may_be_plain or other.doubt or other.form is not None):
+                return None
+            looks[n] += " in a local form"
+    return looks if looks[0] != looks[1] else None
 
 
 def _shares(a: float, b: float) -> str:

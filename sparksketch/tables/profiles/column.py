@@ -5,16 +5,18 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sparksketch.distinct.flajolet_martin import FlajoletMartin
 from sparksketch.format import blobs
 from sparksketch.format.codec import Reader, Writer, require
 from sparksketch.format.item_arrays import encode_column
-from sparksketch.format.item_codec import encode_item
+from sparksketch.format.item_codec import decode_item, encode_item
 from sparksketch.frequency.misra_gries import MisraGries, with_counters
 from sparksketch.moments.moments import Moments, with_capacity
 from sparksketch.tables.profiles.census import Census
-from sparksketch.tables.profiles.reading import read
+from sparksketch.tables.profiles.reading import LONGEST_TEXT
 from sparksketch.tables.profiles.sample import Sample
 from sparksketch.tables.profiles.shapes import Shapes
 from sparksketch.values.entries import Hashed
@@ -22,7 +24,7 @@ from sparksketch.values.entries import Hashed
 # A task holds the sketches of all columns, so wide tables share out a fixed number of counters.
 _COUNTERS, _LEAST_CAPACITY, _MOST_CAPACITY = 2**16, 128, 2048
 MOST_TOP = 2**18
-_UNRANKED = encode_item(None)
+_UNRANKED = pa.scalar(encode_item(None), blobs.BLOBS)
 
 
 class Sizes(NamedTuple):
@@ -52,34 +54,40 @@ class Estimates(NamedTuple):
     frequent: MisraGries
     moments: Moments
     shapes: Shapes
-    #: Of the rows that are not NULL. A value with no rank is stored as NULL, since it may be long.
+    #: Of the rows that are not NULL. A value with no rank may be stored as NULL, since it may be long.
     sample: Sample
 
     @classmethod
-    def of(cls, distinct: Hashed, counts: np.ndarray, sizes: Sizes) -> Estimates:
-        values = distinct.objects()
+    def empty(cls, sizes: Sizes) -> Estimates:
+        sketches = FlajoletMartin(), MisraGries(1, sizes.counters), Moments(2, sizes.capacity)
+        return cls(*sketches, Shapes(), Sample())
 
-        def items_at(rows: np.ndarray) -> list[bytes]:
-            items = zip(
-                rows.tolist(), blobs.as_list(encode_column(distinct.take(rows))), strict=True
-            )
-            return [_UNRANKED if read(values[n])[1] is None else item for n, item in items]
+    def plus(self, distinct: Hashed, counts: np.ndarray, shapes: Shapes, sizes: Sizes) -> Estimates:
+        """Returns a copy that also has these values, with so many rows each, and these shapes."""
 
-        return cls(
-            FlajoletMartin().add_batch(distinct),
-            MisraGries(1, sizes.counters).add_batch(distinct, counts),
-            Moments(2, sizes.capacity).add_batch(distinct, counts),
-            Shapes.of(values, counts.tolist()),
-            Sample.drawn(counts, items_at, sizes.sample, int(distinct.words.sum())),
+        def items_at(rows: np.ndarray) -> pa.Array:
+            if not shapes.has_ranks:
+                return pa.repeat(_UNRANKED, len(rows))
+            return _without_long_unranked(encode_column(distinct.take(rows)))
+
+        drawn = Sample.drawn(counts, items_at, sizes.sample, int(distinct.words.sum()))
+        return Estimates(
+            FlajoletMartin().merge(self.distinct).add_batch(distinct),
+            with_counters(self.frequent, sizes.counters).add_batch(distinct, counts),
+            with_capacity(self.moments, sizes.capacity).add_batch(distinct, counts),
+            self.shapes.merged(shapes),
+            self.sample.merged(drawn, sizes.sample),
         )
 
     def merged(self, other: Estimates, sizes: Sizes) -> Estimates:
-        frequent = (with_counters(side.frequent, sizes.counters) for side in (self, other))
-        moments = (with_capacity(side.moments, sizes.capacity) for side in (self, other))
+        frequent, moments = other.frequent, other.moments
+        if (moments.capacity, frequent.capacity) != sizes:
+            frequent = with_counters(frequent, sizes.counters)
+            moments = with_capacity(moments, sizes.capacity)
         return Estimates(
             FlajoletMartin().merge(self.distinct).merge(other.distinct),
-            MisraGries.merge(*frequent),
-            Moments.merge(*moments),
+            with_counters(self.frequent, sizes.counters).merge(frequent),
+            with_capacity(self.moments, sizes.capacity).merge(moments),
             self.shapes.merged(other.shapes),
             self.sample.merged(other.sample, sizes.sample),
         )
@@ -91,12 +99,12 @@ class Estimates(NamedTuple):
         self.sample.write(writer)
 
     @classmethod
-    def read(cls, reader: Reader, sizes: Sizes) -> Estimates:
+    def read(cls, reader: Reader, sizes: Sizes, version: int) -> Estimates:
         found = cls(
             FlajoletMartin.from_bytes(reader.blob()),
             MisraGries.from_bytes(reader.blob()),
             Moments.from_bytes(reader.blob()),
-            Shapes.read(reader),
+            Shapes.read(reader, version),
             Sample.read(reader, sizes.sample),
         )
         totals = {found.frequent.total, found.moments.total, sum(found.shapes.counts)}
@@ -111,6 +119,11 @@ class ColumnSketch(NamedTuple):
     sizes: Sizes
     census: Census = Census()
     estimates: Estimates | None = None
+    #: The shapes of a whole census, if they are at hand. They save a merge from reading every value.
+    known_shapes: Shapes | None = None
+
+    def census_shapes(self) -> Shapes:
+        return self.known_shapes or Shapes.of(self.census.values(), self.census.counts.tolist())
 
     @property
     def present(self) -> int:
@@ -121,9 +134,10 @@ class ColumnSketch(NamedTuple):
     def of(cls, distinct: Hashed, counts: np.ndarray, sizes: Sizes) -> ColumnSketch:
         """From values whose hashes ascend, with the rows of each."""
         census = Census().joined(distinct, counts, sizes.census)
-        return cls(
-            sizes, census, None if census.is_whole else Estimates.of(distinct, counts, sizes)
-        )
+        if census.is_whole:
+            return cls(sizes, census)
+        shapes = Shapes.of(distinct.objects(), counts.tolist())
+        return cls(sizes, census, Estimates.empty(sizes).plus(distinct, counts, shapes, sizes))
 
     def merged(self, other: ColumnSketch) -> ColumnSketch:
         """Of the smaller of the two sizes."""
@@ -132,22 +146,40 @@ class ColumnSketch(NamedTuple):
             theirs.hashed, theirs.counts, sizes.census
         )
         if census.is_whole:
-            return ColumnSketch(sizes, census)
-        mine, others = (
-            side.estimates or Estimates.of(side.census.hashed, side.census.counts, sizes)
-            for side in (self, other)
-        )
-        return ColumnSketch(sizes, census, mine.merged(others, sizes))
+            mine, others = self.known_shapes, other.known_shapes
+            return ColumnSketch(sizes, census, None, mine and others and mine.merged(others))
+        if self.estimates and other.estimates:
+            return ColumnSketch(sizes, census, self.estimates.merged(other.estimates, sizes))
+        estimates = self.estimates or other.estimates or Estimates.empty(sizes)
+        for side in self, other:
+            if not side.estimates:
+                whole = side.census
+                estimates = estimates.plus(whole.hashed, whole.counts, side.census_shapes(), sizes)
+        return ColumnSketch(sizes, census, estimates)
 
     def write(self, writer: Writer) -> None:
         writer.unsigned(*self.sizes)
         self.census.write(writer)
-        if self.estimates:
-            self.estimates.write(writer)
+        (self.estimates or self.census_shapes()).write(writer)
 
     @classmethod
-    def read(cls, reader: Reader) -> ColumnSketch:
+    def read(cls, reader: Reader, version: int) -> ColumnSketch:
         sizes = Sizes(reader.unsigned(_MOST_CAPACITY), reader.unsigned(8 * MOST_TOP))
         require(min(sizes) >= _LEAST_CAPACITY, "a number is out of range")
         census = Census.read(reader, sizes.census)
-        return cls(sizes, census, None if census.is_whole else Estimates.read(reader, sizes))
+        if not census.is_whole:
+            return cls(sizes, census, Estimates.read(reader, sizes, version))
+        if version == 1:
+            return cls(sizes, census)
+        shapes = Shapes.read(reader, version)
+        require(sum(shapes.counts) == census.counts.sum(), "its counters do not match its total")
+        return cls(sizes, census, None, shapes)
+
+
+def _without_long_unranked(items: pa.Array) -> pa.Array:
+    """Replaces by NULL each long item that has no rank. Only a string padded with spaces has one."""
+    long = blobs.lengths_of(items) > LONGEST_TEXT + 2
+    for at in np.flatnonzero(long).tolist():
+        value = decode_item(items[at].as_py())
+        long[at] = not isinstance(value, str) or len(value.strip(" ")) > LONGEST_TEXT
+    return pc.if_else(long, _UNRANKED, items) if long.any() else items

@@ -17,13 +17,14 @@ from sparksketch.tables.profiles.changes import TESTS, Pair
 from sparksketch.tables.profiles.description import ColumnProfile, Description
 from sparksketch.tables.profiles.state import matched
 
-KINDS = "added", "removed", "type", *TESTS
+KINDS = "empty", "added", "removed", "type", *TESTS
 #: The chance of any flag at all between two random parts of one table, shared out among all tests.
 _FALSE_ALARM = 0.05
 _MOST_OF_A_KIND = 3
 
 
 class Change(NamedTuple):
+    #: Empty for a change of the whole table.
     column: str
     kind: str
     message: str
@@ -72,6 +73,9 @@ def compare(old: list[Description], new: list[Description]) -> Comparison:
     before = {name: before[was] for was, name in matched(after, before).items()}
     enough = math.log(len(TESTS) * max(1, len(before.keys() & after.keys())) / _FALSE_ALARM)
     changes, columns = [], []
+    if bool(old[0].rows) != bool(new[0].rows):
+        side = "old" if new[0].rows else "new"
+        changes.append(Change("", "empty", f"the {side} table has no rows"))
     for name in after | before:
         a, b = before.get(name), after.get(name)
         compared = ColumnComparison(name, a.profile if a else None, b.profile if b else None)
@@ -93,7 +97,7 @@ def compare(old: list[Description], new: list[Description]) -> Comparison:
 
 
 def _changes(pair: Pair, enough: float) -> Iterator[tuple[str, str]]:
-    if pair.old.type != pair.new.type:
+    if pair.type_changed:
         yield "type", f"the type went from {pair.old.type} to {pair.new.type}"
     for kind, (test, by_value) in TESTS.items():
         has_values = kind == "missing" or (pair.old.present and pair.new.present)

@@ -8,30 +8,28 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from sparksketch.estimate import Estimate, count_estimate
-from sparksketch.format import blobs
-from sparksketch.format.item_arrays import Encoded
 from sparksketch.frequency.misra_gries import HeavyHitter, counters_by_hash
 from sparksketch.tables.counts import at_most
+from sparksketch.tables.display import counted, short
 from sparksketch.tables.profiles.distribution import Bin, Distribution, Quantile
 from sparksketch.tables.profiles.evidence import share_bounds
+from sparksketch.tables.profiles.interpretation import Interpretation, interpret
 from sparksketch.tables.profiles.reading import NUMBERS, TIMES, Shape
 from sparksketch.tables.profiles.scales import Scale
 from sparksketch.tables.profiles.shapes import Shapes
 from sparksketch.tables.profiles.state import Held
 
-#: The share of a text column's values that must fit what it is said to look like.
-_MOSTLY = 0.95
-_FITTING = {
-    "integer": (*NUMBERS, Shape.NOT_FINITE),
-    "number": (*NUMBERS, Shape.NOT_FINITE),
-    "date": TIMES,
-    "timestamp": TIMES,
-    "boolean": (Shape.BOOLEAN,),
-    "text": tuple(Shape),
+_TEXT = "string", "varchar", "char"
+_SCALES = {
+    "integer": Scale.INTEGER,
+    "number": Scale.DOUBLE,
+    "date": Scale.DATE,
+    "timestamp": Scale.LOCAL_TIME,
 }
+_EXAMPLES = 3
+_UNRECORDED = "a profile saved by an earlier release did not record it for text in this form"
 
 
 @dataclass(frozen=True)
@@ -63,6 +61,10 @@ class ColumnProfile:
     quantiles: list[Quantile]
     histogram: list[Bin]
     top: list[HeavyHitter]
+    #: The local form in which text is read: "1,234.5", "1.234,5", "day first" or "month first".
+    form: str | None = None
+    #: Which rows the range, mean, quantiles and histogram leave out or assume, or why there are none.
+    range_note: str | None = None
 
 
 class Description:
@@ -71,14 +73,12 @@ class Description:
     def __init__(self, name: str, held: Held, rows: int, top: int) -> None:
         self.name, self.type, self.rows, self._top = name, held.type, rows, top
         self.census, self._estimates = held.sketch.census, held.sketch.estimates
-        self.present = held.sketch.present
+        self.present, self.type_of_values = held.sketch.present, held.type_of_values
         self.nulls = rows - self.present
 
     @functools.cached_property
     def profile(self) -> ColumnProfile:
         spread, top, distinct = self.distribution, self.top, self.distinct()
-        fitting = spread.rows if spread else self.shapes.rows_of(*_FITTING[self.kind])
-        unranked = 0 if self.looks_like else self.shapes.rows_of(Shape.NOT_FINITE)
         once = self.values_where(self.census.counts == 1)
         figures: dict[str, Any] = dict(zip(("min", "max", "mean"), self._range(), strict=True))
         for name, found in {
@@ -92,23 +92,59 @@ class Description:
             type=self.type,
             looks_like=self.looks_like,
             nulls=self.nulls,
-            misfits=unranked or self.present - fitting,
+            misfits=self.misfits,
             skew=max(1.0, top[0].count * distinct.value / self.present) if top else None,
             quantiles=spread.quantiles() if spread else [],
             histogram=spread.histogram() if spread else [],
             top=top,
+            form=self.interpretation.form_name,
+            range_note=self._range_note(),
             **figures,
         )
 
     def _range(self) -> list[Any]:
         """The least value, the greatest and the mean."""
         if not (spread := self.distribution):
-            texts = [text.decode(errors="surrogateescape") for text in self.shapes.texts]
+            ends = self.shapes.texts if self.looks_like and not self.interpretation.doubt else ()
+            texts = [text.decode(errors="surrogateescape") for text in ends]
             return [*(texts or (None, None)), None]
         mean, shown = spread.mean, spread.scale.shown
         if spread.scale.is_time:  # a sum of doubles may have drifted past an end
             mean = shown(min(max(round(mean), int(spread.least)), int(spread.most)))
         return [shown(spread.least), shown(spread.most), mean]
+
+    def _range_note(self) -> str | None:
+        how = self.interpretation
+        if how.doubt:
+            return f"no range is given, since {how.doubt}"
+        if not self.misfits or self.kind == "boolean":  # whose range is that of all its text
+            return how.caveat or None
+        rows = f"{counted(self.misfits, 'row')} {'is' if self.misfits == 1 else 'are'}"
+        why = f"not like {self.kind}" if self.misfits > self.not_finite else "NaN or infinite"
+        seen = [*self.counted(), *((hitter.item, hitter.count) for hitter in self.top)]
+        seen.sort(key=lambda pair: -pair[1])
+        outside = dict.fromkeys(short(value, 20) for value, _ in seen if how.rank(value) is None)
+        examples = ", ".join(map(repr, list(outside)[:_EXAMPLES])) if self.looks_like else ""
+        note = f"{rows} left out of the range, mean and quantiles: {why}"
+        return (
+            note + f", such as {examples}" * bool(examples) + f"; {how.caveat}" * bool(how.caveat)
+        )
+
+    @functools.cached_property
+    def misfits(self) -> int:
+        """The rows that are not NULL, and are not what the column is or looks like."""
+        if self.distribution:
+            return self.present - self.distribution.rows
+        if self.kind == "boolean":
+            return self.present - self.shapes.rows_of(Shape.BOOLEAN)
+        return 0 if self.looks_like else self.not_finite
+
+    @property
+    def not_finite(self) -> int:
+        """The rows of NaN and the infinities. In text they count only among numbers, or alone."""
+        rows = self.shapes.rows_of(Shape.NOT_FINITE)
+        numeric = not self.looks_like or self.kind in ("integer", "number") or rows == self.present
+        return rows if numeric else 0
 
     def distinct(self, confidence: float = 0.95) -> Estimate:
         if not self._estimates:
@@ -174,34 +210,43 @@ class Description:
 
     @property
     def looks_like(self) -> str | None:
-        return self.kind if self.type.startswith(("string", "varchar", "char")) else None
+        return self.kind if self.type.startswith(_TEXT) else None
+
+    @property
+    def kind(self) -> str:
+        """What the values are or look like."""
+        return self.interpretation.kind
 
     @functools.cached_property
-    def kind(self) -> str:
-        """What the values are or look like. Among whole numbers, one code makes them all identifiers."""
-        rows, enough = self.shapes.rows_of, max(1, _MOSTLY * self.present)
-        if rows(*NUMBERS) and rows(*_FITTING["number"]) >= enough:
-            return "number" if rows(Shape.NUMBER) else "text" if rows(Shape.CODE) else "integer"
-        if rows(*TIMES) >= enough:
-            return "date" if rows(Shape.DATE) == rows(*TIMES) else "timestamp"
-        return "boolean" if rows(Shape.BOOLEAN) >= enough else "text"
+    def interpretation(self) -> Interpretation:
+        found = interpret(self.shapes)
+        if self.shapes.local is None and self.type.startswith(_TEXT):
+            # The census still shows whether the range that was recorded can be trusted.
+            sampled = interpret(Shapes.of(self._values, self.census.counts.tolist()))
+            if sampled.doubt or sampled.form is not None:
+                return Interpretation(sampled.kind, doubt=sampled.doubt or _UNRECORDED)
+        return found
 
     @functools.cached_property
     def distribution(self) -> Distribution | None:
+        how, shapes = self.interpretation, self.shapes
         if self.type.startswith(("decimal", "double", "float")):
             scale = Scale.DECIMAL if self.type.startswith("decimal") else Scale.DOUBLE
-        elif self.kind == "timestamp":
-            scale = Scale.INSTANT if self.shapes.rows_of(Shape.ZONED) else Scale.LOCAL_TIME
-        elif self.kind in ("integer", "number", "date"):
-            scale = {"integer": Scale.INTEGER, "number": Scale.DOUBLE, "date": Scale.DATE}[
-                self.kind
-            ]
-        else:
+        elif how.doubt or how.kind not in _SCALES:
             return None
-        if not self._estimates:
-            return Distribution.of(scale, self.shapes, self.counted())
-        drawn = Encoded(pa.array(self._estimates.sample.items, blobs.BLOBS)).objects()
-        return Distribution.of(scale, self.shapes, ((value, 1) for value in drawn))
+        elif how.kind == "timestamp" and how.form is None and shapes.rows_of(Shape.ZONED):
+            scale = Scale.INSTANT
+        else:
+            scale = _SCALES[how.kind]
+        if how.form is not None and shapes.local:
+            rows, _, spread = shapes.local.fits[how.form]
+        elif scale.is_time:
+            rows, spread = shapes.rows_of(*TIMES), shapes.times
+        else:
+            rows, spread = shapes.rows_of(*NUMBERS), shapes.numbers
+        drawn = self._estimates and [(value, 1) for value in self._estimates.sample.values()]
+        seen = self.counted() if drawn is None else drawn
+        return Distribution.of(scale, rows, spread, how.ranked(seen))
 
     def counted(self) -> list[tuple[Any, int]]:
         """The values of the census, with their rows."""

@@ -5,17 +5,17 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from sparksketch.estimate import Estimate, count_estimate
 from sparksketch.tables.profiles.evidence import share_bounds
-from sparksketch.tables.profiles.reading import NUMBERS, TIMES, Rank, Shape, read
+from sparksketch.tables.profiles.reading import Rank
 from sparksketch.tables.profiles.scales import Scale
-from sparksketch.tables.profiles.shapes import Shapes
+from sparksketch.tables.profiles.spread import Spread
 
 _PERCENTS = 1, 5, 25, 50, 75, 95, 99
 
@@ -52,16 +52,19 @@ class Distribution:
 
     @classmethod
     def of(
-        cls, scale: Scale, shapes: Shapes, seen: Iterable[tuple[Any, int]]
+        cls, scale: Scale, rows: int, spread: Spread, ranked: list[tuple[Rank, int]]
     ) -> Distribution | None:
-        """`seen` is values with their rows."""
-        family, spread = (TIMES, shapes.times) if scale.is_time else (NUMBERS, shapes.numbers)
-        if not (rows := shapes.rows_of(*family)) or not spread.ends:
+        """`ranked` is ascending ranks with their rows, for all the `rows` or for a sample."""
+        if not rows or not spread.ends:
             return None
-        ranked = ranks_among(family, seen)
         before = [0, *itertools.accumulate(count for _, count in ranked)]
         least, most = spread.ends
         return cls(scale, rows, least, most, spread.total / rows, [r for r, _ in ranked], before)
+
+    def rounded(self, nearest: Callable[[Rank], float]) -> Distribution:
+        """Returns the distribution of the same numbers at a lower precision."""
+        least, most, *ranks = map(nearest, (self.least, self.most, *self.ranks))
+        return replace(self, scale=Scale.DOUBLE, least=least, most=most, ranks=[*ranks])
 
     @property
     def sampled(self) -> int:
@@ -114,11 +117,3 @@ class Distribution:
             return Estimate(hits, hits, hits)
         value, lower, upper = (share * self.rows for share in share_bounds(hits, self.sampled))
         return count_estimate(value, max(hits, lower), min(upper, self.rows - self.sampled + hits))
-
-
-def ranks_among(
-    family: tuple[Shape, ...], seen: Iterable[tuple[Any, int]]
-) -> list[tuple[Rank, int]]:
-    """Ascending, each with its rows."""
-    readings = ((*read(value), rows) for value, rows in seen)
-    return sorted((rank, rows) for shape, rank, rows in readings if shape in family)  # type: ignore[misc]

@@ -7,8 +7,10 @@ import numpy as np
 
 from sparksketch.tables.display import counted, percent, short
 from sparksketch.tables.profiles.description import Description
+from sparksketch.tables.profiles.interpretation import MOSTLY
+from sparksketch.tables.profiles.reading import Shape
 
-KINDS = "key", "nearly_key", "constant", "mostly_missing", "skewed"
+KINDS = "key", "nearly_key", "constant", "mostly_missing", "range", "skewed"
 #: The share of its rows by which a column may miss being a key, and still nearly be one.
 _NEARLY = 0.05
 #: A value with this share of the rows is five times an average task, of Spark's 200.
@@ -18,7 +20,7 @@ _EXAMPLES = 3
 
 class Finding(NamedTuple):
     column: str
-    #: key, nearly_key, constant, mostly_missing or skewed.
+    #: key, nearly_key, constant, mostly_missing, range or skewed.
     kind: str
     message: str
 
@@ -30,9 +32,12 @@ def findings(columns: list[Description]) -> list[Finding]:
 
 def _of_column(column: Description) -> Iterator[tuple[str, str]]:
     rows, nulls = column.rows, column.nulls
-    if 2 * nulls > rows:
-        some = "every row" if nulls == rows else f"{percent(nulls / rows)} of the rows"
-        yield "mostly_missing", f"mostly missing: NULL in {some}"
+    if 2 * (missing := nulls + column.not_finite) > rows:
+        some = "every row" if missing == rows else f"{percent(missing / rows)} of the rows"
+        what = "NULL" if missing == nulls else "NULL, " * bool(nulls) + "NaN or an infinity"
+        yield "mostly_missing", f"mostly missing: {what} in {some}"
+    if note := column.profile.range_note:
+        yield "range", note
     if column.present < 2:
         return
     top, skew = column.top[0], column.profile.skew or 0
@@ -45,6 +50,8 @@ def _of_column(column: Description) -> Iterator[tuple[str, str]]:
         if top.lower >= max(_HOT_ROWS, _HOT_SHARE * rows) and skew >= _HOT_SKEW:
             share = f"{short(top.item)} has {percent(top.lower / rows)} of the rows"
             yield "skewed", f"skewed enough to hurt a join: {share}, {skew:,.0f} times the average"
+    elif column.looks_like and column.shapes.rows_of(Shape.INTEGER) >= MOSTLY * column.present:
+        yield from _as_key(column)  # a few odd values do not make identifiers into measurements
 
 
 def _as_key(column: Description) -> Iterator[tuple[str, str]]:

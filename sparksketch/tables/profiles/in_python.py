@@ -5,24 +5,30 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksketch.format import blobs
 from sparksketch.format.codec import Reader, Writer
-from sparksketch.format.item_arrays import encode_rows
+from sparksketch.format.item_arrays import Encoded, encode_column, encode_rows
 from sparksketch.sketch import Sketch
 from sparksketch.spark.engines.dataframes import aggregate
 from sparksketch.tables.profiles.column import ColumnSketch, Sizes
+from sparksketch.tables.profiles.long_values import Longest, kept_items, kept_row
 from sparksketch.tables.profiles.sample import Sample
+from sparksketch.tables.profiles.state import VERSION
 from sparksketch.values.batch import Batch, read_batch
+from sparksketch.values.columns import Flat
 from sparksketch.values.entries import Hashed
 
 
-def scan(inputs: DataFrame, sizes: Sizes, sample: int, seed: int) -> bytes:
-    sketches: dict[str, Any] = {"rows": (_Rows(sample, seed), F.struct(*inputs.columns))}
-    sketches |= {name: (_Column(sizes), name) for name in inputs.columns}
-    return b"".join(aggregate(inputs, **sketches).collect()[0])
+def scan(inputs: DataFrame, sizes: Sizes, sample: int, seed: int, longest: Longest) -> DataFrame:
+    """Returns one row, whose columns are the parts of the state in order."""
+    rows = _Rows(sample, seed, longest.in_row)
+    sketches: dict[str, Any] = {"rows": (rows, F.struct(*inputs.columns))}
+    sketches |= {name: (_Column(sizes, longest.in_column), name) for name in inputs.columns}
+    return aggregate(inputs, **sketches)
 
 
 class _Part(Sketch):
@@ -40,16 +46,19 @@ class _Part(Sketch):
 
 
 class _Column(_Part):
-    def __init__(self, sizes: Sizes) -> None:
-        self.held = ColumnSketch(sizes)
+    def __init__(self, sizes: Sizes, longest: int) -> None:
+        self.held, self.longest = ColumnSketch(sizes), longest
 
     def zero(self, stream: Any = None) -> _Column:
-        return _Column(self.held.sizes)
+        return _Column(self.held.sizes, self.longest)
 
     def add_batch(self, values: Any, weights: Any = None) -> _Column:
         batch = read_batch(values)
         keys, first, counts = np.unique(batch.hashes(0), return_index=True, return_counts=True)
-        distinct = Hashed(keys, batch.values.take(first))
+        items = batch.values.take(first)
+        if not (isinstance(items, Flat) and pa.types.is_primitive(items.array.type)):
+            items = Encoded(kept_items(encode_column(items), self.longest))
+        distinct = Hashed(keys, items)
         self.held = self.held.merged(ColumnSketch.of(distinct, counts, self.held.sizes))
         return self
 
@@ -58,27 +67,31 @@ class _Column(_Part):
         return self
 
     def state(self) -> dict[str, Any]:
-        return {"held": self.finish()}
+        return {"longest": self.longest, "held": self.finish()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.held = ColumnSketch.read(Reader(state["held"]))
+        self.longest = state["longest"]
+        self.held = ColumnSketch.read(Reader(state["held"]), VERSION)
 
 
 class _Rows(_Part):
     _compares_values = False
 
-    def __init__(self, k: int, seed: int) -> None:
-        self.k, self.seed, self.held = k, seed, Sample()
+    def __init__(self, k: int, seed: int, longest: int) -> None:
+        self.k, self.seed, self.longest, self.held = k, seed, longest, Sample()
 
     def zero(self, stream: Any = None) -> _Rows:
-        return _Rows(self.k, self.seed)
+        return _Rows(self.k, self.seed, self.longest)
 
     def add_batch(self, values: Any, weights: Any = None) -> _Rows:
         batch: Batch = read_batch(values)
         each = np.ones(len(batch), np.int64)
-        drawn = Sample.drawn(
-            each, lambda rows: blobs.as_list(encode_rows(batch, rows)), self.k, self.seed
-        )
+
+        def items_at(rows: np.ndarray) -> pa.Array:
+            items = blobs.as_list(encode_rows(batch, rows))
+            return pa.array([kept_row(item, self.longest) for item in items], blobs.BLOBS)
+
+        drawn = Sample.drawn(each, items_at, self.k, self.seed)
         self.held = self.held.merged(drawn, self.k)
         return self
 
@@ -87,8 +100,8 @@ class _Rows(_Part):
         return self
 
     def state(self) -> dict[str, Any]:
-        return {"k": self.k, "seed": self.seed, "held": self.finish()}
+        return {"k": self.k, "seed": self.seed, "longest": self.longest, "held": self.finish()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.k, self.seed = state["k"], state["seed"]
+        self.k, self.seed, self.longest = state["k"], state["seed"], state["longest"]
         self.held = Sample.read(Reader(state["held"]), self.k)

@@ -14,6 +14,7 @@ from sparksketch.tables.display import (
     short,
     table,
 )
+from sparksketch.tables.profiles.findings import Finding
 
 _SAMPLED_COLUMNS = 8
 
@@ -37,13 +38,14 @@ def profile(report: Any) -> str:
 
 
 def comparison(report: Any) -> str:
-    changed = len({change.column for change in report.changes})
-    verdict = (
-        f"{counted(changed, 'column')} changed" if changed else "nothing changed beyond chance"
-    )
+    changes = [change for change in report.changes if change.kind != "empty"]
+    verdicts = [change.message for change in report.changes if change.kind == "empty"]
+    if changes:
+        verdicts.append(f"{counted(len({change.column for change in changes}), 'column')} changed")
+    verdict = "; ".join(verdicts) or "nothing changed beyond chance"
     parts = [f"{report.old_rows:,} -> {counted(report.new_rows, 'row')}; {verdict}"]
-    if changed:
-        parts.append(_by_column(report.changes))
+    if changes:
+        parts.append(_by_column(changes))
     rows = (
         [
             column.name,
@@ -52,7 +54,25 @@ def comparison(report: Any) -> str:
         ]
         for column in report.columns
     )
-    return "\n\n".join([*parts, table(("column", *SIDES, "new values", "lost values"), rows)])
+    parts.append(table(("column", *SIDES, "new values", "lost values"), rows))
+    if notes := range_notes(report):
+        parts.append(_by_column(notes))
+    return "\n\n".join(parts)
+
+
+def range_notes(report: Any) -> list[Finding]:
+    """The notes on the ranges of a comparison, each with the side that it is about."""
+    return [
+        Finding(column.name, "range", f"in the {name} table, {side.range_note}")
+        for column in report.columns
+        for name, side in (("old", column.old), ("new", column.new))
+        if side and side.range_note
+    ]
+
+
+def looks(column: Any) -> str:
+    """What a column's text looks like, with the local form in which it is read."""
+    return (column.looks_like or "") + f" ({column.form})" * bool(column.form)
 
 
 SIDES = "type", "share NULL", "distinct", "min", "max"
@@ -65,11 +85,15 @@ def sides(report: Any, column: Any) -> list[tuple[str, ...]]:
         if side is None:
             return ["-"] * len(SIDES)
         missing, ends = percent(side.nulls / max(1, rows)), (side.min, side.max)
+        other = column.new if side is column.old else column.old
+        typed = (
+            other if other and other.distinct and not side.distinct else side
+        )  # NULLs have no say
         return [
-            printable(side.type, 24),
+            printable(typed.type, 24),
             missing,
             f"{side.distinct:,}",
-            *(short(e, 24) for e in ends),
+            *("-" if end is None else short(end, 24) for end in ends),
         ]
 
     return [
@@ -103,4 +127,4 @@ def _range(column: Any) -> list[Any]:
     median = next((quantile.value for quantile in column.quantiles if quantile.rank == 0.5), None)
     values = column.min, median, column.max, column.mean
     shown = ("" if value is None else short(value, 24) for value in values)
-    return [column.name, column.looks_like or "", *shown, column.seen_once]
+    return [column.name, looks(column), *shown, column.seen_once]

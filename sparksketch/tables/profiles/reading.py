@@ -16,7 +16,7 @@ from sparksketch.values.scalars import EPOCH, Tag, classify
 Rank = int | float | Decimal
 
 MICROS_PER_DAY = 86_400 * 10**6
-_LONGEST = 64
+LONGEST_TEXT = 64
 _LONGEST_INTEGER = 18  # digits. More are an identifier's, and may not fit a BIGINT.
 
 
@@ -71,7 +71,7 @@ def read(value: Any) -> tuple[Shape, Rank | None]:
 
 
 def _read_text(text: str) -> tuple[Shape, Rank | None]:
-    if len(text) > _LONGEST or not (found := _GRAMMAR.fullmatch(text)):
+    if len(text) > LONGEST_TEXT or not (found := _GRAMMAR.fullmatch(text)):
         return Shape.OTHER, None
     shape = Shape[str(found.lastgroup)]
     if shape in NUMBERS:

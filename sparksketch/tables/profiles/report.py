@@ -9,7 +9,6 @@ from typing import Any
 from sparksketch.errors import InputError, MergeError
 from sparksketch.files.wording import suggestion
 from sparksketch.format.codec import Bytes
-from sparksketch.format.item_codec import decode_item
 from sparksketch.tables import display
 from sparksketch.tables.pages import frame
 from sparksketch.tables.pages import profile as page
@@ -40,20 +39,20 @@ class Profile:
 
     @property
     def findings(self) -> list[Finding]:
-        """The columns that are keys, nearly keys, constant, mostly missing or skewed."""
+        """The columns that are keys, constant, mostly missing or skewed, or whose range needs a note."""
         return findings(self._described)
 
     @property
     def sample(self) -> list[dict[str, Any]]:
         """Rows drawn at random."""
-        rows = map(decode_item, self._state.rows.items)
+        rows = self._state.rows.values()
         return [dict(zip(self._state.columns, row, strict=True)) for row in rows]
 
     def merge(self, other: Profile) -> Profile:
         """Adds the rows of `other`, which is not changed, and returns this profile.
 
-        A column that one side lacks counts as NULL there. A column must be of one type on both
-        sides, or a number on both; if not, this profile is left as it was.
+        A column that one side lacks counts as NULL there. Equal values must hash equally in a
+        column's two types; if they do not, this raises `MergeError` and changes nothing.
         """
         self._state = self._state.merged(_checked(other)._state)
         vars(self).pop("_described", None)

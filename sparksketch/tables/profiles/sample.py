@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from sparksketch.format import blobs
 from sparksketch.format.codec import Reader, Writer
-from sparksketch.format.item_arrays import read_items, write_items
+from sparksketch.format.item_arrays import Encoded, read_items, write_items
+
+_MOST_HYPERGEOMETRIC = 10**9  # the population from which NumPy refuses that distribution
 
 
 class Sample(NamedTuple):
@@ -22,34 +24,43 @@ class Sample(NamedTuple):
     """
 
     population: int = 0
-    items: Sequence[bytes] = ()
+    items: pa.Array = pa.array([], blobs.BLOBS)
 
     @classmethod
     def drawn(
-        cls, counts: np.ndarray, items_at: Callable[[np.ndarray], list[bytes]], k: int, seed: int
+        cls, counts: np.ndarray, items_at: Callable[[np.ndarray], pa.Array], k: int, seed: int
     ) -> Sample:
         """From values with so many rows each."""
         population = int(counts.sum())
         rows = np.random.default_rng(seed).choice(population, min(k, population), replace=False)
         owners, copies = np.unique(counts.cumsum().searchsorted(rows, "right"), return_inverse=True)
-        items = items_at(owners)
-        return cls(population, [items[n] for n in copies.tolist()])
+        return cls(population, items_at(owners).take(copies))
+
+    def values(self) -> list[Any]:
+        return Encoded(self.items).objects()
 
     def merged(self, other: Sample, k: int) -> Sample:
         """Neither may hold fewer than `k` unless that is its whole population."""
-        population, both = self.population + other.population, [*self.items, *other.items]
-        random = np.random.default_rng([population, zlib.crc32(b"".join(both))])
-        mine = random.choice(population, min(k, population), replace=False) < self.population
-        chosen = np.empty(len(mine), np.int64)
-        chosen[mine] = random.permutation(len(self.items))[: mine.sum()]
-        chosen[~mine] = len(self.items) + random.permutation(len(other.items))[: (~mine).sum()]
-        return Sample(population, [both[n] for n in chosen.tolist()])
+        population = self.population + other.population
+        both = pa.concat_arrays([self.items, other.items])
+        random = np.random.default_rng([population, zlib.crc32(blobs.end_to_end(both).data)])
+        size, held = min(k, population), len(self.items)
+        if population < _MOST_HYPERGEOMETRIC:
+            theirs = int(random.hypergeometric(other.population, self.population, size))
+        else:
+            theirs = int((random.choice(population, size, replace=False) < other.population).sum())
+        # Our items are in random order already, so theirs can take random places among them.
+        chosen, places = np.arange(size), random.choice(size, theirs, replace=False)
+        if held != size:
+            chosen[np.delete(chosen, places)] = random.choice(held, size - theirs, replace=False)
+        chosen[places] = held + random.choice(len(other.items), theirs, replace=False)
+        return Sample(population, both.take(chosen))
 
     def write(self, writer: Writer) -> None:
         writer.unsigned(self.population)
-        write_items(writer, pa.array(self.items, blobs.BLOBS))
+        write_items(writer, self.items)
 
     @classmethod
     def read(cls, reader: Reader, k: int) -> Sample:
         population = reader.unsigned()
-        return cls(population, blobs.as_list(read_items(reader, min(k, population))))
+        return cls(population, read_items(reader, min(k, population)))

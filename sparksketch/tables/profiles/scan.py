@@ -5,8 +5,8 @@ from typing import Any
 
 from pyspark.sql import Column, DataFrame
 
-from sparksketch.errors import InputError
-from sparksketch.files.columns import Columns
+from sparksketch.errors import InputError, SketchError
+from sparksketch.files.columns import Columns, unique_names
 from sparksketch.files.failure import in_our_words
 from sparksketch.files.options import Notify
 from sparksketch.format.codec import Reader
@@ -16,6 +16,8 @@ from sparksketch.tables.engine import is_native
 from sparksketch.tables.inputs import countable, listed, log, numbered, without_failing_columns
 from sparksketch.tables.profiles import in_python
 from sparksketch.tables.profiles.column import MOST_TOP, Sizes
+from sparksketch.tables.profiles.limits import check_size, schema_of
+from sparksketch.tables.profiles.long_values import Longest
 from sparksketch.tables.profiles.report import Profile
 from sparksketch.tables.profiles.state import State
 
@@ -35,13 +37,19 @@ def profile(
 
     It lists the `top` most frequent values of each, and draws `sample` whole rows; `seed` starts the
     draws. A column that cannot be computed is left out, with a note to `notify` or else to the log.
+    `df` is a Spark DataFrame; one that is too wide or too deeply nested raises `InputError`.
     """
     top, sample = whole("top", top, 1, MOST_TOP), whole("sample", sample, 1, _MOST_SAMPLED)
-    seed, known = whole("seed", seed, 0, INT64_MAX), Columns(df)
-    frame, chosen = known.frame, known.find_all(listed(columns)) or known.every
+    seed, schema, names = whole("seed", seed, 0, INT64_MAX), schema_of(df), listed(columns)
+    if not names:  # before a Column is made for each, which takes a while for very many
+        check_size(dict(zip(unique_names(schema.names), (f.dataType for f in schema), strict=True)))
+    known = Columns(df)
+    frame, chosen = known.frame, known.find_all(names) or known.every
     if not chosen:
         raise InputError("the table has no columns")
-    types = dict(zip(chosen, frame.select(*chosen.values()).dtypes, strict=True))
+    fields = frame.select(*chosen.values()).schema
+    types = {name: field.dataType for name, field in zip(chosen, fields, strict=True)}
+    check_size(types)
     spark = df.sparkSession
     scan = _scan if is_native(spark) and has_profile(spark) else in_python.scan
 
@@ -49,14 +57,27 @@ def profile(
         if not values:
             return frame.count()
         sizes = Sizes.choose(len(values), top)
-        answer = scan(frame.select(*numbered("v", values)), sizes, sample, seed)
-        return State.read(Reader(answer), {name: types[name][1] for name in values}, top, sample)
+        longest = Longest.choose(len(values), sizes.counters, sample)
+        inputs = frame.select(*numbered("v", values))
+        answer = _collected(scan(inputs, sizes, sample, seed, longest))
+        named = {name: types[name].simpleString() for name in values}
+        return State.read(Reader(answer), named, top, sample)
 
     with in_our_words():
         values = countable(frame, chosen)
         return Profile(without_failing_columns(values, compute, compute, notify or log))
 
 
-def _scan(inputs: DataFrame, sizes: Sizes, sample: int, seed: int) -> bytes:
-    arguments = ", ".join(map(str, (*sizes, sample, seed, *inputs.columns)))
-    return bytes(inputs.selectExpr(f"{PROFILE_PASS}({arguments})").collect()[0][0])
+def _scan(inputs: DataFrame, sizes: Sizes, sample: int, seed: int, longest: Longest) -> DataFrame:
+    arguments = ", ".join(map(str, (*sizes, sample, seed, *longest, *inputs.columns)))
+    return inputs.selectExpr(f"{PROFILE_PASS}({arguments})")
+
+
+def _collected(answer: DataFrame) -> bytes:
+    """Fetches the one row. PySpark gives no rows, and no error, if the JVM fails while it sends them."""
+    if not (rows := answer.collect()):
+        raise SketchError(
+            "Spark's driver failed while it sent the profile to Python, most likely because it ran "
+            "out of memory; raise spark.driver.memory, or profile fewer columns"
+        )
+    return b"".join(rows[0])

@@ -2,40 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Any, NamedTuple
 
-from sparksketch.format.codec import Reader, Writer, require
-from sparksketch.tables.profiles.reading import NUMBERS, Rank, Shape, read
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.tables.profiles.local_forms import LocalForms
+from sparksketch.tables.profiles.reading import NUMBERS, TIMES, Rank, Shape, read
+from sparksketch.tables.profiles.spread import Spread, ends_of, read_ends, write_ends
 from sparksketch.values.scalars import utf8
-
-_DECIMAL = re.compile(rb"-?\d{1,400}(\.\d{1,1100})?(E[-+]\d{1,3})?")
-
-
-class Spread(NamedTuple):
-    total: float = 0.0
-    #: The least rank and the greatest, if there are any.
-    ends: Sequence[Decimal] = ()
-
-    @classmethod
-    def of(cls, ranked: list[tuple[Any, int]]) -> Spread:
-        ends = _ends([rank for rank, _ in ranked])
-        return cls(sum(float(rank) * rows for rank, rows in ranked), [*map(Decimal, ends)])
-
-    def merged(self, other: Spread) -> Spread:
-        return Spread(self.total + other.total, _ends([*self.ends, *other.ends]))
-
-    def write(self, writer: Writer) -> None:
-        writer.double(self.total)
-        _write_ends(writer, [str(end).encode() for end in self.ends])
-
-    @classmethod
-    def read(cls, reader: Reader) -> Spread:
-        total, ends = reader.double(), reader.blobs(reader.unsigned(2))
-        require(all(map(_DECIMAL.fullmatch, ends)), "a number is out of range")
-        return cls(total, _ends([Decimal(end.decode()) for end in ends]))
 
 
 class Shapes(NamedTuple):
@@ -44,48 +18,56 @@ class Shapes(NamedTuple):
     times: Spread = Spread()
     #: The first string and the last, by their bytes.
     texts: Sequence[bytes] = ()
+    #: None if some of the rows come from a profile of version 1, which did not record this.
+    local: LocalForms | None = LocalForms()
 
     @classmethod
     def of(cls, values: list[Any], rows: list[int]) -> Shapes:
         counts = [0] * len(Shape)
         numbers: list[tuple[Rank, int]] = []
         times: list[tuple[Rank, int]] = []
-        for (shape, rank), count in zip(map(read, values), rows, strict=True):
+        texts = []
+        for value, count in zip(values, rows, strict=True):
+            shape, rank = read(value)
             counts[shape] += count
             if rank is not None:
                 (numbers if shape in NUMBERS else times).append((rank, count))
-        texts = _ends([utf8(value) for value in values if isinstance(value, str)])
-        return cls(counts, Spread.of(numbers), Spread.of(times), texts)
+            if isinstance(value, str):
+                texts.append((value, shape, rank, count))
+        ends = ends_of([utf8(text[0]) for text in texts])
+        return cls(counts, Spread.of(numbers), Spread.of(times), ends, LocalForms.of(texts))
 
     def rows_of(self, *shapes: Shape) -> int:
         return sum(self.counts[shape] for shape in shapes)
+
+    @property
+    def has_ranks(self) -> bool:
+        """Whether any value is a number or a time, in a local form or otherwise."""
+        fits = self.local.fits if self.local else ()
+        return bool(self.rows_of(*NUMBERS, *TIMES)) or any(fit.rows for fit in fits)
 
     def merged(self, other: Shapes) -> Shapes:
         return Shapes(
             [a + b for a, b in zip(self.counts, other.counts, strict=True)],
             self.numbers.merged(other.numbers),
             self.times.merged(other.times),
-            _ends([*self.texts, *other.texts]),
+            ends_of([*self.texts, *other.texts]),
+            self.local.merged(other.local) if self.local and other.local else None,
         )
 
     def write(self, writer: Writer) -> None:
         writer.unsigned(*self.counts)
         self.numbers.write(writer)
         self.times.write(writer)
-        _write_ends(writer, self.texts)
+        write_ends(writer, self.texts)
+        writer.unsigned(self.local is not None)
+        if self.local:
+            self.local.write(writer)
 
     @classmethod
-    def read(cls, reader: Reader) -> Shapes:
+    def read(cls, reader: Reader, version: int) -> Shapes:
         counts = [reader.unsigned() for _ in Shape]
-        spreads = Spread.read(reader), Spread.read(reader)
-        return cls(counts, *spreads, _ends(reader.blobs(reader.unsigned(2))))
-
-
-def _ends(values: list[Any]) -> list[Any]:
-    return [min(values), max(values)] if values else []
-
-
-def _write_ends(writer: Writer, ends: Sequence[bytes]) -> None:
-    writer.unsigned(len(ends))
-    for end in ends:
-        writer.blob(end)
+        numbers, times, texts = Spread.read(reader), Spread.read(reader), read_ends(reader)
+        has_local = version > 1 and reader.unsigned(1)
+        local = LocalForms.read(reader, sum(counts)) if has_local else None
+        return cls(counts, numbers, times, texts, local)

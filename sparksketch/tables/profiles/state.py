@@ -7,32 +7,36 @@ docs/format.md has the parts.
 
 from __future__ import annotations
 
-import re
 import zlib
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from pyspark.sql import types as T
+import pyarrow as pa
 
 from sparksketch.errors import FormatError, InputError, MergeError
-from sparksketch.files.types import common_type
 from sparksketch.files.wording import suggestion
+from sparksketch.format import blobs
 from sparksketch.format.codec import Bytes, Reader, Writer, require
 from sparksketch.format.frame import with_checksum
-from sparksketch.format.item_codec import decode_item, encode_item
+from sparksketch.format.item_codec import encode_item
 from sparksketch.tables.profiles.column import MOST_TOP, ColumnSketch
 from sparksketch.tables.profiles.sample import Sample
+from sparksketch.values.merging_types import merge_types
 from sparksketch.values.scalars import utf8
 
 MAGIC = b"SKPF"
-VERSION = 1
-_NUMBERS = T.ByteType(), T.ShortType(), T.IntegerType(), T.LongType(), T.FloatType(), T.DoubleType()
+VERSION = 2
 
 
 class Held(NamedTuple):
     type: str
     sketch: ColumnSketch
+
+    @property
+    def type_of_values(self) -> str:
+        """The type, or `void` if every row is NULL. A reader can only guess such a column's type."""
+        return self.type if self.sketch.present else "void"
 
 
 class State(NamedTuple):
@@ -47,9 +51,7 @@ class State(NamedTuple):
         columns, own = dict(self.columns), matched(self.columns, other.columns)
         for name, theirs in other.columns.items():
             if mine := columns.get(own[name]):
-                theirs = Held(
-                    _common(name, mine.type, theirs.type), mine.sketch.merged(theirs.sketch)
-                )
+                theirs = Held(_merged_type(name, mine, theirs), mine.sketch.merged(theirs.sketch))
             columns[own[name]] = theirs
         size = min(self.sample_size, other.sample_size)
         rows = _in_order(self.rows, list(self.columns), list(columns)).merged(
@@ -90,9 +92,10 @@ class State(NamedTuple):
             raise FormatError("these bytes are not a saved profile: they do not start with 'SKPF'")
         try:
             reader = Reader(data[len(MAGIC) : -4])
-            if (version := reader.unsigned()) != VERSION:
+            if not 1 <= (version := reader.unsigned()) <= VERSION:
                 raise FormatError(
-                    f"the saved profile has version {version}; this release reads version {VERSION}"
+                    f"the saved profile has version {version}; "
+                    f"this release reads versions 1 to {VERSION}"
                 )
             stored = int.from_bytes(data[-4:], "little")
             require(zlib.crc32(data[:-4]) == stored, "its checksum does not match")
@@ -100,15 +103,24 @@ class State(NamedTuple):
             texts = [text.decode(errors="surrogateescape") for text in reader.blobs(2 * count)]
             types = dict(zip(texts[::2], texts[1::2], strict=True))
             require(top and len(types) == count, "a number is out of range")
-            return cls.read(reader, types, top, size)
+            return cls.read(reader, types, top, size, version)
         except FormatError as error:
             raise FormatError(str(error).replace("stored sketch", "saved profile")) from None
 
     @classmethod
-    def read(cls, reader: Reader, types: dict[str, str], top: int, sample_size: int) -> State:
+    def read(
+        cls,
+        reader: Reader,
+        types: dict[str, str],
+        top: int,
+        sample_size: int,
+        version: int = VERSION,
+    ) -> State:
         """From the rows on, which is what the JVM gives."""
         rows = Sample.read(reader, sample_size)
-        columns = {name: Held(kind, ColumnSketch.read(reader)) for name, kind in types.items()}
+        columns = {
+            name: Held(kind, ColumnSketch.read(reader, version)) for name, kind in types.items()
+        }
         reader.finish()
         fits = all(held.sketch.present <= rows.population for held in columns.values())
         require(fits, "its counters do not match its total")
@@ -130,23 +142,18 @@ def matched(mine: Collection[str], theirs: Collection[str]) -> dict[str, str]:
 def _in_order(rows: Sample, have: list[str], want: list[str]) -> Sample:
     if have == want:
         return rows
-    named = (dict(zip(have, decode_item(item), strict=True)) for item in rows.items)
-    return rows._replace(items=[encode_item(tuple(map(row.get, want))) for row in named])
+    named = (dict(zip(have, row, strict=True)) for row in rows.values())
+    items = [encode_item(tuple(map(row.get, want))) for row in named]
+    return rows._replace(items=pa.array(items, blobs.BLOBS))
 
 
-def _common(name: str, a: str, b: str) -> str:
-    if a == b or "void" in (a, b):
-        return b if a == "void" else a
-    first, second = _number_type(a), _number_type(b)
-    if first is None or second is None:
+def _merged_type(name: str, mine: Held, theirs: Held) -> str:
+    if not mine.sketch.present and not theirs.sketch.present:
+        return theirs.type if mine.type == "void" else mine.type
+    merged = merge_types(mine.type_of_values, theirs.type_of_values)
+    if merged.type is None:
         raise MergeError(
-            f"cannot merge profiles in which the column {name!r} is of type {a} and of type {b}, "
-            "since equal values would count as different; cast it before profiling"
+            f"cannot merge profiles in which the column {name!r} is of type {mine.type} and of type "
+            f"{theirs.type}, since {merged.refusal}; cast it before profiling"
         )
-    return (common_type(first, second) or T.DoubleType()).simpleString()
-
-
-def _number_type(name: str) -> T.DataType | None:
-    if digits := re.fullmatch(r"decimal\((\d+),(-?\d+)\)", name):
-        return T.DecimalType(int(digits[1]), int(digits[2]))
-    return next((kind for kind in _NUMBERS if kind.simpleString() == name), None)
+    return str(merged.type)

@@ -7,7 +7,7 @@ import org.apache.spark.sql.vectorized.ColumnarArray
 /** A profile's one state. It takes a batch a column at a time, so that one column's tables stay in the cache. */
 private[sparksketch] final class ProfileStates(step: Step.Typed, input: Seq[Attribute], partition: Int) extends GroupStates {
   private val function = GroupStates.bound(step, input, partition).asInstanceOf[ProfileAggregate]
-  private val intake = new RowIntake(function.children)
+  private val intake = new RowIntake(function.children, function.longest, function.longestInRow)
   private lazy val hashers = function.children.map(column => new BatchFeeder(new Feeder(Seq(column), 0, null))).toArray
   private var table: TableSketch = _
 
@@ -23,7 +23,7 @@ private[sparksketch] final class ProfileStates(step: Step.Typed, input: Seq[Attr
       for (n <- hashers.indices) addColumn(n, rows)
     }
 
-  /** Its size has a limit, and flushing would not make it smaller. */
+  /** Its size has a budget in bytes (see long_values.py), and flushing would not make it smaller. */
   def nbytes(touched: Array[Int], count: Int): Long = 0
 
   def take(group: Int, out: InternalRow, at: Int): Int = {

@@ -33,6 +33,11 @@ private[sparksketch] final class ColumnSketch(capacity: Int, counters: Int, priv
     if (partial) out.word(draws) else Seq(capacity, counters).foreach(out.count)
     census.write(out)
     if (estimates != null) settled.write(out, partial)
+    else if (!partial) { // so that Python can merge the column without reading each value
+      val shapes = new Shapes
+      for (at <- 0 until census.size) shapes.addItem(census.items(at), census.items(at).length, census.counts(at))
+      shapes.write(out)
+    }
   }
 
   def readPartial(in: Reader): Unit = {

@@ -12,12 +12,14 @@ case class ProfileAggregate(
     counters: Int,
     sampleRows: Int,
     seed: Long,
+    longest: Int,
+    longestInRow: Int,
     children: Seq[Expression],
     mutableAggBufferOffset: Int = 0,
     inputAggBufferOffset: Int = 0)
     extends TypedImperativeAggregate[TableSketch] {
 
-  @transient private lazy val intake = new RowIntake(children)
+  @transient private lazy val intake = new RowIntake(children, longest, longestInRow)
 
   override def prettyName: String = ProfileAggregate.Name
   override def dataType: DataType = BinaryType
@@ -65,13 +67,13 @@ case class ProfileAggregate(
 
 object ProfileAggregate {
   /** It ends in the version of the answer's form, since a Connect client may be of another release than its server. */
-  final val Name = "sparksketch_profile_1"
+  final val Name = "sparksketch_profile_2"
 
   def info(owner: Class[_]): ExpressionInfo = new ExpressionInfo(
     owner.getName, null, Name, s"$Name(...) - Internal to sparksketch.tables.profile.", "", "", "", "", "", "", "scala_udf")
 
   def call(arguments: Seq[Expression]): Expression = {
-    val sizes = arguments.take(4).map(_.eval().asInstanceOf[Number].longValue)
-    ProfileAggregate(sizes(0).toInt, sizes(1).toInt, sizes(2).toInt, sizes(3), arguments.drop(4))
+    val sizes = arguments.take(6).map(_.eval().asInstanceOf[Number].longValue)
+    ProfileAggregate(sizes(0).toInt, sizes(1).toInt, sizes(2).toInt, sizes(3), sizes(4).toInt, sizes(5).toInt, arguments.drop(6))
   }
 }

@@ -8,11 +8,10 @@ final class TableSketch private[sparksketch] (
     private[sparksketch] val rows: UniformSample, private[sparksketch] val columns: Array[ColumnSketch])
 
 /** Hands each value of a row to its column's sketch. */
-private[sparksketch] final class RowIntake(bound: Seq[Expression]) {
+private[sparksketch] final class RowIntake(bound: Seq[Expression], longest: Int, longestInRow: Int) {
   private val hashing = new Hashing(0, compares = true)
   private val hashers = bound.map(column => hashing.hasher(column.dataType)).toArray
-  private val items = bound.map(column => Items.of(column.dataType)).toArray
-  val values: Array[ValueInRow] = bound.map(column => new ValueInRow(column.dataType, hashing)).toArray
+  val values: Array[ValueInRow] = bound.map(column => new ValueInRow(column.dataType, hashing, longest)).toArray
 
   // Plain columns are read where they are; anything else is computed into a row of its own.
   private val plain = bound.collect { case column: BoundReference => column.ordinal }
@@ -36,7 +35,12 @@ private[sparksketch] final class RowIntake(bound: Seq[Expression]) {
     val out = new Writer(256)
     out.byte(Tag.Struct)
     out.count(places.length)
-    for (n <- places.indices) items(n).write(out, row, places(n))
+    for (n <- places.indices) {
+      val item = values(n).of(row, places(n)).itemWithin(longestInRow)
+      out.reserve(item.length)
+      System.arraycopy(item, 0, out.data, out.size, item.length)
+      out.size += item.length
+    }
     table.rows.add(1, out.result)
   }
 }

@@ -180,9 +180,9 @@ private[sparksketch] final class ShapeReader {
   }
 }
 
-private object ShapeReader {
-  private final val Longest = 64
-  private final val MicrosPerDay = 86400000000L
+private[sparksketch] object ShapeReader {
+  final val Longest = 64
+  final val MicrosPerDay = 86400000000L
   private final val Two53 = 9007199254740992.0
   private val Tens = Array.iterate(1.0, 16)(_ * 10)
 }

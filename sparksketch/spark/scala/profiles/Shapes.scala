@@ -1,17 +1,14 @@
 package sparksketch
 
-import java.math.{BigDecimal => JavaDecimal}
-import java.nio.charset.StandardCharsets.US_ASCII
-import java.util.Arrays
-
 /** How many values have each shape, and their sums and extremes, as in shapes.py. */
 private[sparksketch] final class Shapes {
   private val counts = new Array[Long](Shape.Count)
   private val numbers, times = new Spread
-  private var first, last: Array[Byte] = _ // of the texts
+  private val texts = new Ends
+  private val local = new LocalForms
   private val reading = new ShapeReader
 
-  // Each of these returns whether the value has a rank.
+  // Each of these returns whether the value has a rank, in a local form or otherwise.
 
   def addInteger(value: Long): Boolean = count(reading.whole(value, Shape.Integer), 1)
 
@@ -22,30 +19,33 @@ private[sparksketch] final class Shapes {
     else {
       var start = 2
       while (item(start - 1) < 0) start += 1 // past the length
-      addText(item, start, size)
-      count(reading.ofText(item, start, size), rows)
+      texts.add(item, start, size)
+      val shape = reading.ofText(item, start, size)
+      count(shape, rows) | local.add(item, start, size, shape, reading.rank, rows)
     }
 
   def merge(other: Shapes): Unit = {
     for (shape <- counts.indices) counts(shape) += other.counts(shape)
     numbers.merge(other.numbers)
     times.merge(other.times)
-    if (other.first != null) for (text <- Seq(other.first, other.last)) addText(text, 0, text.length)
+    texts.merge(other.texts)
+    local.merge(other.local)
   }
 
   def write(out: Writer): Unit = {
     counts.foreach(out.unsigned)
     numbers.write(out)
     times.write(out)
-    out.count(if (first == null) 0 else 2)
-    if (first != null) Seq(first, last).foreach(out.blob)
+    texts.write(out)
+    local.write(out)
   }
 
   def read(in: Reader): Unit = {
     for (shape <- counts.indices) counts(shape) = in.unsigned()
     numbers.read(in)
     times.read(in)
-    for (_ <- 0 until in.count(2); text = in.blob()) addText(text, 0, text.length)
+    texts.read(in)
+    local.read(in)
   }
 
   private def count(shape: Int, rows: Long): Boolean = {
@@ -53,48 +53,4 @@ private[sparksketch] final class Shapes {
     if (shape <= Shape.Zoned) (if (shape <= Shape.Number) numbers else times).add(reading.rank, reading.exact, rows)
     shape <= Shape.Zoned
   }
-
-  private def addText(data: Array[Byte], from: Int, until: Int): Unit = {
-    if (first == null || Arrays.compareUnsigned(data, from, until, first, 0, first.length) < 0)
-      first = Arrays.copyOfRange(data, from, until)
-    if (last == null || Arrays.compareUnsigned(data, from, until, last, 0, last.length) > 0)
-      last = Arrays.copyOfRange(data, from, until)
-  }
-}
-
-/** The sum and the extremes of ranks. Doubles order them, and only a tie needs their exact forms. */
-private final class Spread {
-  private var sum = 0.0
-  private var least = Double.PositiveInfinity
-  private var most = Double.NegativeInfinity
-  private var exactLeast, exactMost: JavaDecimal = _
-
-  def add(rank: Double, exact: JavaDecimal, rows: Long): Unit = {
-    sum += rank * rows.toDouble
-    if (rank < least || rank == least && compare(rank, exact, exactLeast) < 0) { least = rank; exactLeast = exact }
-    if (rank > most || rank == most && compare(rank, exact, exactMost) > 0) { most = rank; exactMost = exact }
-  }
-
-  def merge(other: Spread): Unit = if (other.least <= other.most) {
-    sum += other.sum
-    add(other.least, other.exactLeast, 0)
-    add(other.most, other.exactMost, 0)
-  }
-
-  def write(out: Writer): Unit = {
-    val ends = if (least <= most) Seq(whole(least, exactLeast), whole(most, exactMost)) else Nil
-    out.double(sum)
-    out.count(ends.length)
-    for (end <- ends) out.blob(end.toString.getBytes(US_ASCII))
-  }
-
-  def read(in: Reader): Unit = {
-    sum = in.double()
-    for (_ <- 0 until in.count(2); end = new JavaDecimal(new String(in.blob(), US_ASCII))) add(end.doubleValue, end, 0)
-  }
-
-  private def whole(rank: Double, exact: JavaDecimal) = if (exact == null) new JavaDecimal(rank) else exact
-
-  private def compare(rank: Double, a: JavaDecimal, b: JavaDecimal): Int =
-    if (a == null && b == null) 0 else whole(rank, a).compareTo(whole(rank, b))
 }

@@ -9,8 +9,8 @@ private[sparksketch] abstract class Value(items: Items, recovery: Recovery) exte
   def addTo(shapes: Shapes): Boolean
 }
 
-/** One that is at `at` in `values`. */
-private[sparksketch] final class ValueInRow(dataType: DataType, hashing: Hashing)
+/** The value at `at` in `values`. Its item is shortened if it has more than `longest` bytes. */
+private[sparksketch] final class ValueInRow(dataType: DataType, hashing: Hashing, longest: Int)
     extends Value(Items.of(dataType), Recovery.of(dataType, hashing).orNull) {
   private val whole = Whole.unapply(dataType).filter(_.tag == Tag.Integer).orNull
   private val isDouble = dataType == DoubleType
@@ -20,8 +20,17 @@ private[sparksketch] final class ValueInRow(dataType: DataType, hashing: Hashing
     else if (isDouble) shapes.addDouble(values.getDouble(at))
     else {
       val bytes = encoded()
-      shapes.addItem(bytes.data, bytes.size, 1)
+      if (bytes.size <= longest) shapes.addItem(bytes.data, bytes.size, 1)
+      else {
+        val short = LongValues.kept(bytes, longest)
+        shapes.addItem(short, short.length, 1)
+      }
     }
+
+  override def item(): Array[Byte] = LongValues.kept(encoded(), longest)
+
+  /** The item for the sample of rows, which has a limit of its own. */
+  def itemWithin(bytes: Int): Array[Byte] = LongValues.kept(encoded(), bytes)
 
   def of(source: SpecializedGetters, place: Int): ValueInRow = {
     values = source

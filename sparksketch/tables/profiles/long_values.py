@@ -1,0 +1,72 @@
+"""Keeps a profile within a budget of bytes, by replacing each long value with a prefix and a hash.
+
+Values are counted by the hash of the whole value, so this changes only what is shown.
+LongValues.scala is the twin of this module.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from sparksketch.format import blobs
+from sparksketch.format.codec import Reader, Writer
+from sparksketch.format.item_codec import decode_item, encode_item
+from sparksketch.values.hashing import hash_value
+from sparksketch.values.scalars import Tag, utf8
+from sparksketch.values.text import as_text
+
+_COLUMNS_BUDGET, _ROWS_BUDGET = 64 * 2**20, 16 * 2**20
+_LEAST, _MOST_IN_COLUMN, _MOST_IN_ROW = 128, 1024, 16_384
+_RESERVED = 56  # bytes, for all of a replacement but its prefix
+_DESCRIBED = 40  # bytes, for the prefix of a value that is not a string
+
+
+class Longest(NamedTuple):
+    """The most bytes that a stored item may have and still be kept whole."""
+
+    in_column: int
+    in_row: int
+
+    @classmethod
+    def choose(cls, columns: int, counters: int, sampled_rows: int) -> Longest:
+        """Shares out the budgets. A column's census and its top values hold two items a counter each."""
+        in_column = min(_MOST_IN_COLUMN, _COLUMNS_BUDGET // (4 * counters * columns))
+        in_row = min(_MOST_IN_ROW, _ROWS_BUDGET // (sampled_rows * columns))
+        return cls(max(_LEAST, in_column), max(_LEAST, in_row))
+
+
+def kept_item(item: bytes, longest: int) -> bytes:
+    """Returns the item itself if it is short enough, or else a string item that stands for it."""
+    if len(item) <= longest:
+        return item
+    size = Reader(item[1:11]).unsigned() if item[0] in (Tag.STRING, Tag.BINARY) else len(item)
+    if item[0] == Tag.STRING:
+        text, end = item[-size:], longest - _RESERVED
+    else:
+        text, end = utf8(as_text(decode_item(item))), _DESCRIBED
+    while 0 < end < len(text) and text[end] & 0xC0 == 0x80:  # to the start of a character
+        end -= 1
+    writer = Writer()
+    writer.unsigned(Tag.STRING)
+    writer.blob(text[:end] + f"... [{size} bytes, hash {hash_value(item, 0):016x}]".encode())
+    return bytes(writer.data)
+
+
+def kept_items(items: pa.Array, longest: int) -> pa.Array:
+    """Applies `kept_item` to an array of items."""
+    if not len(items) or np.max(blobs.lengths_of(items)) <= longest:
+        return items
+    return pa.array([kept_item(item.as_py(), longest) for item in items], blobs.BLOBS)
+
+
+def kept_row(row: bytes, longest: int) -> bytes:
+    """Applies `kept_item` to each field of a struct item."""
+    if len(row) <= longest:
+        return row
+    fields = [kept_item(encode_item(value), longest) for value in decode_item(row)]
+    writer = Writer()
+    writer.unsigned(Tag.STRUCT, len(fields))
+    return b"".join([writer.data, *fields])

@@ -1,0 +1,51 @@
+"""The exact sum and extremes of some ranks, and the extremes of some strings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from sparksketch.format.codec import Reader, Writer, require
+
+_DECIMAL = re.compile(rb"-?\d{1,400}(\.\d{1,1100})?(E[-+]\d{1,3})?")
+
+
+class Spread(NamedTuple):
+    total: float = 0.0
+    #: The least rank and the greatest, if there are any.
+    ends: Sequence[Decimal] = ()
+
+    @classmethod
+    def of(cls, ranked: list[tuple[Any, int]]) -> Spread:
+        ends = ends_of([rank for rank, _ in ranked])
+        return cls(sum(float(rank) * rows for rank, rows in ranked), [*map(Decimal, ends)])
+
+    def merged(self, other: Spread) -> Spread:
+        return Spread(self.total + other.total, ends_of([*self.ends, *other.ends]))
+
+    def write(self, writer: Writer) -> None:
+        writer.double(self.total)
+        write_ends(writer, [str(end).encode() for end in self.ends])
+
+    @classmethod
+    def read(cls, reader: Reader) -> Spread:
+        total, ends = reader.double(), read_ends(reader)
+        require(all(map(_DECIMAL.fullmatch, ends)), "a number is out of range")
+        return cls(total, ends_of([Decimal(end.decode()) for end in ends]))
+
+
+def ends_of(values: list[Any]) -> list[Any]:
+    """Returns the least and the greatest value, or an empty list if there are no values."""
+    return [min(values), max(values)] if values else []
+
+
+def write_ends(writer: Writer, ends: Sequence[bytes]) -> None:
+    writer.unsigned(len(ends))
+    for end in ends:
+        writer.blob(end)
+
+
+def read_ends(reader: Reader) -> list[bytes]:
+    return ends_of(reader.blobs(reader.unsigned(2)))
