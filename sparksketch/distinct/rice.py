@@ -10,7 +10,7 @@ least significant up. The two streams are apart so that NumPy can code them with
 
 import numpy as np
 
-from sparksketch.format.codec import Reader, Writer, require
+from sparksketch.format.codec import Reader, Writer, bits_from, require
 from sparksketch.parts.tally import run_starts
 
 
@@ -46,15 +46,15 @@ def read_bitmaps(reader: Reader, levels: int, rows: int) -> np.ndarray:
     # Real bitmaps take under 100 times their stored size. Forged ones could take 100,000 times.
     plausible = levels * rows // 8 <= 32_768 + 256 * reader.remaining
     require(plausible, "its bitmaps are too empty to be real")
-    bits = np.unpackbits(np.frombuffer(reader.raw(reader.remaining), np.uint8), bitorder="little")
+    data = reader.raw(reader.remaining)
+    bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
     stops = np.flatnonzero(bits[remainder_bits:].view(bool))
     require(len(stops) == total, "its bitmaps do not match their counts")
     used = remainder_bits + int(stops[-1]) + 1 if total else 0
     require(len(bits) - used < 8, "bytes follow its end")
 
     width = np.repeat(widths, rare)
-    owner, place = _remainder_bits(width, np.cumsum(width))
-    remainders = np.bincount(owner, bits[:remainder_bits] * (1 << place), total).astype(np.int64)
+    remainders = bits_from(data, np.cumsum(width) - width).view(np.int64) & (1 << width) - 1
     reached = np.cumsum(((np.diff(stops, prepend=-1) - 1) << width) + remainders + 1)
     before = np.concatenate(([0], reached))[np.cumsum(rare) - rare]
     positions = reached - np.repeat(before, rare) - 1

@@ -198,21 +198,25 @@ def digits_of(values: np.ndarray, prefix: bytes = b"") -> tuple[np.ndarray, np.n
     return digits.reshape(-1).compress(used.reshape(-1)), lengths
 
 
+def bits_from(data: bytes, starts: np.ndarray) -> np.ndarray:
+    """Returns a uint64 for each of these bit positions, whose low 57 bits are those that start there."""
+    windows = np.ndarray(len(data) + 1, "<u8", data + bytes(8), strides=(1,))
+    return windows[starts >> 3] >> (starts & 7).view(np.uint64)
+
+
 def bit_fields(data: bytes, count: int, width: int) -> np.ndarray:
     """Reads so many numbers of `width` bits each, least significant bit first, as uint64."""
     mask = np.uint64(2**width - 1)
-    if width <= 57:  # then the eight bytes at its first byte hold all of a number
-        starts = np.arange(0, count * width, width)
-        windows = np.ndarray(len(data), "<u8", data + bytes(7), strides=(1,))
-        return windows[starts >> 3] >> (starts & 7).view(np.uint64) & mask
+    if width <= 57:
+        return bits_from(data, np.arange(0, count * width, width)) & mask
     words = np.frombuffer(data + bytes(16 - len(data) % 8), "<u8")
     at, shift = _bit_places(count, width)
     return (words[at] >> shift | words[at + 1] << np.uint64(1) << (np.uint64(63) - shift)) & mask
 
 
-def exact_sum(values: np.ndarray) -> int:
-    """Sums int64 values, none negative, without overflow."""
-    if int(values.max(initial=0)) * len(values) <= INT64_MAX:
+def exact_sum(values: np.ndarray, most: int | None = None) -> int:
+    """Sums int64 values without overflow. None may be negative, or above `most` if that is given."""
+    if (int(values.max(initial=0)) if most is None else most) * len(values) <= INT64_MAX:
         return int(values.sum())
     return sum(values.tolist())
 

@@ -36,8 +36,11 @@ def read_packed(reader: Reader, count: int, most: int = INT64_MAX) -> np.ndarray
     k, data = reader.unsigned(62), reader.blob()
     require(count * (k + 1) <= 8 * len(data), "it ends early")
     require(len(data) <= (count * (k + 3) + 7) // 8, "bytes follow its end")
+    if not k and len(data) == (count + 7) // 8 and int.from_bytes(data, "little") + 1 == 1 << count:
+        require(most >= 0, "a number is out of range")
+        return np.zeros(count, np.int64)  # which most arrays of a column of unique values are
     bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
-    stops = np.flatnonzero(bits[count * k :].view(bool))
+    stops = bits[count * k :].view(bool).nonzero()[0]
     require(len(stops) == count and data[-1] != 0, "its numbers do not match their count")
     values, total = np.empty(count, np.int64), (int(stops[-1]) + 1 - count) << k
     values[0] = stops[0] + 1
@@ -45,7 +48,7 @@ def read_packed(reader: Reader, count: int, most: int = INT64_MAX) -> np.ndarray
     values -= 1
     if k > _FEW_BITS:
         low = bit_fields(data, count, k).view(np.int64)
-        total += exact_sum(low)
+        total += exact_sum(low, 1 << k)
     elif k:
         low = bits[: count * k : k].copy()
         for place in range(1, k):
@@ -67,4 +70,4 @@ def write_ascending(writer: Writer, values: np.ndarray) -> None:
 def read_ascending(reader: Reader, limit: int, largest: int) -> np.ndarray:
     """Up to `limit` numbers, none above `largest`."""
     count = reader.unsigned(limit)
-    return np.cumsum(read_packed(reader, count, largest + 1 - count) + 1) - 1
+    return (read_packed(reader, count, largest + 1 - count) + 1).cumsum() - 1

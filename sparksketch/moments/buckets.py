@@ -43,7 +43,8 @@ class Buckets:
 
     def merge(self, other: Buckets) -> None:
         bits = min(self.bits, other.bits)
-        self.sums = self._folded(bits) + other._folded(bits)
+        self.sums = self._folded(bits)
+        self.sums += other._folded(bits)
 
     def settled(self, total: int) -> np.ndarray:
         """The sums, at the width that suits their total."""

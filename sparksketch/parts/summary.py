@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from sparksketch.format.codec import Reader, Writer, exact_sum, require
 from sparksketch.format.item_arrays import read_items, write_items
-from sparksketch.parts.keyed_items import NO_ITEMS, KeyedItems, first_rows, places_in
+from sparksketch.parts.keyed_items import NO_ITEMS, KeyedItems, first_rows
 from sparksketch.parts.tally import bucket_totals, buckets_of, fold_frequent, split_at_rank, tally
 
 ItemsAt = Callable[[np.ndarray], pa.Array]
@@ -173,21 +173,23 @@ class Summary:
         self, keys: np.ndarray, seen: np.ndarray, upper: np.ndarray, decrement: int
     ) -> None:
         """Merge in another table. A key missing from one side may have had its decrement there."""
-        at, found = places_in(keys, self._keys)
-        shared, mine = np.flatnonzero(found), np.flatnonzero(~found)
-        at = at[shared]
-        keys = np.concatenate((keys, self._keys[mine]))
-        seen = np.concatenate((seen, self._seen[mine]))
-        upper = np.concatenate((upper + self.decrement, self._upper[mine] + decrement))
-        seen[at] += self._seen[shared]
-        upper[at] += self._upper[shared] - self.decrement
+        both = np.concatenate((keys, self._keys))
+        order = both.argsort(kind="stable")  # which merges two ascending runs in linear time
+        keys = both.take(order)
+        seen = np.concatenate((seen, self._seen)).take(order)
+        upper = np.concatenate((upper + self.decrement, self._upper + decrement)).take(order)
         self.decrement += decrement
+        first = np.ones(len(keys), bool)
+        np.not_equal(keys[1:], keys[:-1], out=first[1:])
+        if len(repeats := (~first).nonzero()[0]):
+            seen[repeats - 1] += seen.take(repeats)
+            upper[repeats - 1] += upper.take(repeats) - self.decrement
+            stay = first.nonzero()[0]
+            keys, seen, upper = keys.take(stay), seen.take(stay), upper.take(stay)
         if len(keys) > self.limit:
-            self.decrement, stay = _cut(keys, seen, upper, self.capacity)
-            stay = stay[np.argsort(keys[stay])]
-        else:
-            stay = np.argsort(keys, kind="stable")
-        self._keys, self._seen, self._upper = keys[stay], seen[stay], upper[stay]
+            self.decrement, stay = _cut(seen, upper, self.capacity)
+            keys, seen, upper = keys.take(stay), seen.take(stay), upper.take(stay)
+        self._keys, self._seen, self._upper = keys, seen, upper
 
     def write(self, writer: Writer) -> None:
         keys, seen, upper = self.entries()
@@ -227,12 +229,11 @@ class Summary:
         )
 
 
-def _cut(
-    keys: np.ndarray, seen: np.ndarray, upper: np.ndarray, room: int
-) -> tuple[int, np.ndarray]:
-    """The highest counter that finds no room, and the positions that do."""
+def _cut(seen: np.ndarray, upper: np.ndarray, room: int) -> tuple[int, np.ndarray]:
+    """Returns the highest counter that finds no room, and the ascending positions of those that do."""
     cut, above, tied = split_at_rank(upper, room)
-    _, more_seen, still_tied = split_at_rank(seen[tied], room - len(above))
-    last = tied[still_tied]
-    room -= len(above) + len(more_seen)
-    return cut, np.concatenate((above, tied[more_seen], last[keys[last].argpartition(room)[:room]]))
+    _, more_seen, still_tied = split_at_rank(seen.take(tied), room - len(above))
+    lowest_keys = still_tied[: room - len(above) - len(more_seen)]
+    stay = np.concatenate((above, tied.take(more_seen), tied.take(lowest_keys)))
+    stay.sort(kind="stable")
+    return cut, stay

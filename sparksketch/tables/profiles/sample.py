@@ -13,6 +13,7 @@ from sparksketch.format import blobs
 from sparksketch.format.codec import Reader, Writer
 from sparksketch.format.item_arrays import Encoded, read_items, write_items
 
+_SEEDING_BYTES = 4096  # of each side, which start the random numbers of a merge
 _MOST_HYPERGEOMETRIC = 10**9  # the population from which NumPy refuses that distribution
 
 
@@ -43,7 +44,8 @@ class Sample(NamedTuple):
         """Neither may hold fewer than `k` unless that is its whole population."""
         population = self.population + other.population
         both = pa.concat_arrays([self.items, other.items])
-        random = np.random.default_rng([population, zlib.crc32(blobs.end_to_end(both).data)])
+        heads = (blobs.end_to_end(side.items)[:_SEEDING_BYTES].tobytes() for side in (self, other))
+        random = np.random.default_rng([population, *map(zlib.crc32, heads)])
         size, held = min(k, population), len(self.items)
         if population < _MOST_HYPERGEOMETRIC:
             theirs = int(random.hypergeometric(other.population, self.population, size))
