@@ -181,7 +181,7 @@ class MemoryStore:
         return max(versions, default=0), [SETTINGS] * bool(versions)
 
     def agreed(self, stored, days, settings):
-        return SETTINGS
+        return [SETTINGS]
 
     def merge(self, held, staged, folder):
         pairs = {day: (self._load(held[day]), self._load(staged[day])) for day in held}

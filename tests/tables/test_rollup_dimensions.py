@@ -136,7 +136,7 @@ def test_a_store_keeps_to_its_dimensions_in_any_order_and_width(spark, tmp_path)
         (
             rows,
             [],
-            "dimensions are 'country', 'SHOP' and this run's are none",
+            "dimensions are 'country', 'shop' and this run's are none",
         ),
         (
             rows.withColumn("shop", F.lit("2")),

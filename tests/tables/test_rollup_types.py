@@ -10,7 +10,7 @@ from pyspark.sql import types as T
 
 from sparksketch import InputError
 from sparksketch.tables import Rollup
-from sparksketch.tables.rollups.agreement import combined, settings_of
+from sparksketch.tables.rollups.agreement import are_stored_alike, combined, joined, settings_of
 from tests.samples import GOLDEN
 
 
@@ -71,6 +71,18 @@ def test_dimensions_merge_if_one_type_holds_both():
     assert combined([by(T.DoubleType()), by(T.LongType())]).dimension_types == '{"shop": "double"}'
     with pytest.raises(InputError, match="the dimension 'shop' is of type double in the store"):
         combined([by(T.DoubleType()), by(T.DecimalType(38, 2))])
+
+
+def test_the_ledger_shows_whether_a_query_must_read_the_types_of_every_day():
+    def by(kind, item="int"):
+        return settings_of(("u", "int"), ("i", item), {"shop": kind}, "UTC")
+
+    usual = by(T.LongType())
+    assert joined([usual, usual._replace(time_zone=None)]) == [usual]
+    assert are_stored_alike(joined([usual, by(T.LongType(), "bigint")]))
+    for other in by(T.DoubleType()), by(T.LongType(), "double"), by(T.NullType()):
+        assert not are_stored_alike(joined([usual, other]))
+    assert not are_stored_alike([by(T.NullType())])
 
 
 def put(store, spark, day, key="id", item="id", coupon="id % 2", **options):

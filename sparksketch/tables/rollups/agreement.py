@@ -59,6 +59,21 @@ def combined(settings: Iterable[Settings]) -> Settings:
     return functools.reduce(_both, settings)
 
 
+def joined(settings: list[Settings]) -> list[Settings]:
+    """Returns the settings without repeats, and in one time zone. Raises if they do not combine."""
+    zone = combined(settings).time_zone
+    return list(dict.fromkeys(each._replace(time_zone=zone) for each in settings))
+
+
+def are_stored_alike(settings: list[Settings]) -> bool:
+    """Whether the files of all days with these settings hold dimensions and items in the same types."""
+    dimensions = {each.dimension_types for each in settings}
+    items = {each.item_type for each in settings} - {None}
+    # A column that has only NULLs may be stored in any type.
+    kinds = [kind for each in settings for kind in (each.item_kind, *_dimensions(each).values())]
+    return len(dimensions) == 1 and len(items) <= 1 and str(NULL) not in kinds
+
+
 def _both(store: Settings, run: Settings) -> Settings:
     check_names(store, run)
     both = run._replace(time_zone=run.time_zone or store.time_zone)

@@ -14,9 +14,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from sparksketch.errors import InputError
 from sparksketch.files.types import common_type, widened
 from sparksketch.tables.rollups import agreement, layout, schema
 from sparksketch.tables.rollups.layout import Days, Settings
+from sparksketch.tables.rollups.ledger import Ledger
 from sparksketch.tables.rollups.reading import DayReader, check_layout
 
 _SKETCH_OF = {"key": "members", "item": "items"}
@@ -90,6 +92,15 @@ def together(*parts: TypedDays) -> Settings:
     if roles or differ("dimension_types"):
         recorded = [settings for part in parts for settings in part.observed(roles)]
     return agreement.combined(recorded)
+
+
+def stored_alike(reader: DayReader) -> bool:
+    """Whether the ledger shows that all days have the same types. Only the JVM core can read it here."""
+    try:
+        entry = Ledger(reader.storage, reader.path).read() if reader.storage else None
+    except InputError:  # a query does not depend on the ledger
+        return False
+    return entry is not None and agreement.are_stored_alike(entry.settings)
 
 
 def in_stored_order(days: Days) -> Days:

@@ -45,8 +45,10 @@ class Contents(Protocol):
     def stored_settings(self) -> tuple[int, list[Settings]]:
         """Reads every day, and returns the highest version and the settings that the days have."""
 
-    def agreed(self, stored: list[Settings], days: Days, settings: Settings | None) -> Settings:
-        """Returns the store's settings once these days join it, or raises if they cannot.
+    def agreed(
+        self, stored: list[Settings], days: Days, settings: Settings | None
+    ) -> list[Settings]:
+        """Returns the settings that the store has once these days join it, or raises if they cannot.
 
         `settings` are those of the days, if the caller knows them.
         """

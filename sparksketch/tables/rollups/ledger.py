@@ -8,7 +8,6 @@ from sparksketch.errors import InputError
 from sparksketch.files.storage import Folders
 from sparksketch.files.wording import shown
 from sparksketch.tables.rollups import layout
-from sparksketch.tables.rollups.contents import Contents
 from sparksketch.tables.rollups.layout import Settings
 
 _MOST_BYTES = 2**24
@@ -17,25 +16,25 @@ _MOST_BYTES = 2**24
 class Entry(NamedTuple):
     #: No day's file has a higher version.
     version: int
-    #: The settings that the days have. The list is empty in an empty store.
+    #: The settings that the days have, or once had. The list is empty in an empty store.
     settings: list[Settings]
 
 
 class Ledger:
     """The `_state/` folder. The days say the same, so a store that lacks it is read whole, once."""
 
-    def __init__(self, storage: Folders, store: str, contents: Contents) -> None:
-        self._storage, self._store, self._contents = storage, store, contents
-        self._folder = f"{store}/_state"
+    def __init__(self, storage: Folders, store: str) -> None:
+        self._storage, self._store, self._folder = storage, store, f"{store}/_state"
 
-    def read(self) -> Entry:
+    def read(self) -> Entry | None:
+        """Returns None if the store has no ledger."""
         while names := self._names():
             try:
                 return self._parsed(f"{self._folder}/{names[-1]}", int(names[-1][:8]))
             except Exception:
                 if names == self._names():  # or else another run has just replaced it
                     raise
-        return Entry(*self._contents.stored_settings())
+        return None
 
     def write(self, entry: Entry, staging: str) -> None:
         """Call this under the lock, before any day of the entry's version is in place."""

@@ -19,7 +19,12 @@ from sparksketch.spark.sql.table import FUNCTIONS
 from sparksketch.tables.counts import at_most_column
 from sparksketch.tables.engine import grouped, merging
 from sparksketch.tables.inputs import filtered, in_order, numbered
-from sparksketch.tables.rollups.column_types import TypedDays, in_stored_order, together
+from sparksketch.tables.rollups.column_types import (
+    TypedDays,
+    in_stored_order,
+    stored_alike,
+    together,
+)
 from sparksketch.tables.rollups.contents import Damage, unreadable
 from sparksketch.tables.rollups.layout import Days, Settings
 from sparksketch.tables.rollups.periods import Period, cut
@@ -190,7 +195,10 @@ class Query:
     def _typed_days(self) -> TypedDays:
         """The days that are read, and the day stored last, which may know a type that they do not."""
         last = dict([in_stored_order(self._days).popitem()])
-        typed = TypedDays(self._reader, in_stored_order(self._read | last))
+        shared = None
+        if stored_alike(self._reader):  # then one file speaks for all, which saves opening the rest
+            shared = next(iter(TypedDays(self._reader, last).groups), None)
+        typed = TypedDays(self._reader, in_stored_order(self._read | last), shared)
         self._refuse(typed.damage)
         return typed
 

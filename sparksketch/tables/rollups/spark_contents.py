@@ -69,20 +69,22 @@ class SparkContents:
 
         return self._reader.steadily(read)
 
-    def agreed(self, stored: list[Settings], days: Days, settings: Settings | None) -> Settings:
+    def agreed(
+        self, stored: list[Settings], days: Days, settings: Settings | None
+    ) -> list[Settings]:
         """Looks at more values only while the types conflict, since NULLs may explain that."""
         incoming = TypedDays(self._reader, days, settings)
         for ours in incoming.groups:
             self.check_names_and_zone(stored, ours)
         with contextlib.suppress(agreement.TypeConflict):
-            return agreement.combined([*stored, *incoming.groups])
+            return agreement.joined([*stored, *incoming.groups])
         observed = incoming.observed()
         with contextlib.suppress(agreement.TypeConflict):
-            return agreement.combined([*stored, *observed])
+            return agreement.joined([*stored, *observed])
         every = in_stored_order(self._reader.days())
         last = dict([*every.items()][-1:])  # which shows most true conflicts, without the others
         agreement.combined([*TypedDays(self._reader, last).observed(), *observed])
-        return agreement.combined([*TypedDays(self._reader, every).observed(), *observed])
+        return agreement.joined([*TypedDays(self._reader, every).observed(), *observed])
 
     def merge(self, held: Days, staged: Days, folder: str) -> Days:
         old, new = TypedDays(self._reader, held), TypedDays(self._reader, staged)

@@ -51,11 +51,11 @@ class Run:
 
     def __init__(self, storage: Folders, path: str, contents: Contents, notify: Notify) -> None:
         self._storage, self._path, self._contents, self._notify = storage, path, contents, notify
-        self._ledger, self._kept = Ledger(storage, path, contents), KeptDays(storage, path)
+        self._ledger, self._kept = Ledger(storage, path), KeptDays(storage, path)
         self._id = layout.new_run(dt.datetime.now(dt.timezone.utc))
         self._staging, self._untidy = f"{path}/_staging-{self._id}", f"{path}/_untidy"
         #: The store's version and settings when the run started.
-        self.began = self._ledger.read()
+        self.began = self._state()
 
     def replace(self, incoming: Incoming) -> RollupChange:
         """Stores these days in place of what they held, and keeps the days that shrink."""
@@ -132,11 +132,11 @@ class Run:
                 has_it = {day for day in found if batch in found[day].batches}
                 staged = {day: file for day, file in staged.items() if day not in has_it}
             if staged:
-                settings = self._contents.agreed(entry.settings, staged, settings)
+                agreed = self._contents.agreed(entry.settings, staged, settings)
                 if held := {day: held[day] for day in staged if day in held}:
                     new = {day: staged[day] for day in held}
                     staged |= self._contents.merge(held, new, f"{self._staging}/merged")
-                self._put(self._id, staged, entry, settings, lock, {}, ())
+                self._put(self._id, staged, entry, agreed, lock, {}, ())
             self._storage.touch(self._receipt(batch))
         return sorted(staged)
 
@@ -183,7 +183,7 @@ class Run:
         run: str,
         staged: Days,
         entry: Entry,
-        settings: Settings,
+        settings: list[Settings],
         lock: Lock,
         keep: Days,
         damaged: Collection[dt.date],
@@ -198,7 +198,7 @@ class Run:
             lock.check()
             self._kept.keep(run, day, file, old[day][-1].name, self._staging)
         lock.check()
-        self._ledger.write(Entry(version, [settings]), self._staging)
+        self._ledger.write(Entry(version, settings), self._staging)
         for day, file in sorted(staged.items()):
             lock.check()
             self._storage.move(file.path, f"{self._path}/day={day}/v{version:08}-{run}.parquet")
@@ -227,7 +227,10 @@ class Run:
                     self._storage.delete(file.path)
                 lock.check()
                 self._storage.delete(self._untidy)
-            yield lock, self._ledger.read()
+            yield lock, self._state()
+
+    def _state(self) -> Entry:
+        return self._ledger.read() or Entry(*self._contents.stored_settings())
 
     def _held_under(self, lock: Lock, days: Iterable[dt.date]) -> Days:
         held = self._held(days)
