@@ -47,7 +47,7 @@ def read_packed(reader: Reader, count: int, most: int = INT64_MAX) -> np.ndarray
     np.subtract(stops[1:], stops[:-1], out=values[1:])
     values -= 1
     if k > _FEW_BITS:
-        low = bit_fields(data, count, k).view(np.int64)
+        low: np.ndarray = bit_fields(data, count, k).view(np.int64)
         total += exact_sum(low, 1 << k)
     elif k:
         low = bits[: count * k : k].copy()
