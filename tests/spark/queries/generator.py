@@ -277,7 +277,9 @@ class _Writer:
         calls = [self.fill(template, self.pick(filters), **pools) for template in templates]
         self.nested = nested
         grouping = self.pick(["", " GROUP BY s", " GROUP BY d, ok", " GROUP BY CUBE (s, ok)"])
-        self.most_calls = ROWS * (4 if "CUBE" in grouping else 1)
+        # From Spark 4, the optimizer moves the argument of `count_if` out of the aggregate.
+        places = 1 + sum("count_if" in call for call in calls)
+        self.most_calls = ROWS * places * (4 if "CUBE" in grouping else 1)
         return f"SELECT {', '.join(calls)} FROM {self.table} t{self.where()}{grouping}"
 
 
