@@ -51,7 +51,7 @@ class Schema(NamedTuple):
 
 
 def read_schemas(storage: Storage, listing: Listing) -> list[Schema]:
-    """Each different schema, in the order of its first file."""
+    """Returns each different schema, in the order of its first file."""
     listed = json.dumps([[file.path] for file in listing.files])
     prints = storage.jvm.fingerprints(listing.format, listed).split("\n")
     groups = defaultdict(list)
