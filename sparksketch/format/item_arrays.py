@@ -111,7 +111,7 @@ def _are_sound(items: pa.Array) -> bool:
         return False
     tags = data.take(starts)
     if (tags != (tag := int(tags[0]))).any():
-        return all(_are_sound(items.filter(tags == each)) for each in np.unique(tags))
+        return all(_are_sound(items.filter(pa.array(tags == each))) for each in np.unique(tags))
     if tag in (Tag.NULL, Tag.FLOAT):
         return bool((lengths == (1 if tag == Tag.NULL else 9)).all())
     if lengths.min() < 2:

@@ -149,13 +149,18 @@ PRICES = [Decimal(n % 3 + 1) / 10 for n in range(900)]
 USERS = [{"tenant": n % 5, "user": n // 5} for n in range(50)]
 
 
+def users_with(*fields):
+    """Gives the order of the fields, which older releases of PyArrow would sort."""
+    return pa.array(USERS, pa.struct([(name, pa.int64()) for name in fields]))
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [
         (PRICES, [*map(float, PRICES)]),
         (np.array(PRICES, np.float32), [*map(float, PRICES)]),
         (PRICES, [*map(str, PRICES)]),
-        (USERS, [{"user": each["user"], "tenant": each["tenant"]} for each in USERS]),
+        (users_with("tenant", "user"), users_with("user", "tenant")),
     ],
     ids=["decimal", "float", "text", "struct"],
 )
