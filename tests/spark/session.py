@@ -19,11 +19,16 @@ ISOLATION = "spark.sql.artifact.isolation.enabled"
 
 JVM_OPTIONS = [
     "-XX:TieredStopAtLevel=1",  # the optimising JIT costs more than it saves on short queries
+    "-XX:CompileThresholdScaling=0.3",  # the other JIT is cheap, so it may as well start early
     "-XX:+UseSerialGC",
+    "-XX:MaxTenuringThreshold=1",
+    "-XX:+UnlockExperimentalVMOptions",
+    "-XX:SymbolTableSize=524288",  # loading Spark's classes crowds the default table
     "-XX:+UnlockDiagnosticVMOptions",
     "-XX:-BytecodeVerificationRemote",  # tests/deployment/ runs with the verifier on
     "-XX:+UseTransparentHugePages",
     "-Xms2g",
+    "-Xmn1g",
     # Each query brings generated classes, which would overflow the default sizes.
     "-XX:MetaspaceSize=1g",
     "-XX:ReservedCodeCacheSize=400m",
@@ -43,6 +48,8 @@ SETTINGS = {
     "spark.buffer.pageSize": "1m",  # each sort and join fills a page with zeros
     "spark.sql.codegen.cache.maxEntries": "2000",
     "spark.broadcast.compress": "false",
+    "spark.shuffle.compress": "false",
+    "spark.shuffle.checksum.enabled": "false",
     "spark.sql.streaming.checkpoint.fileChecksum.enabled": "false",  # which doubles the files
     "spark.python.daemon.module": "tests.spark.daemon",
     "spark.executorEnv.PYTHONPATH": str(Path(__file__).parents[2]),
