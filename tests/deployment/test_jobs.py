@@ -51,9 +51,10 @@ def test_profile_table(submit, spark, flights_csv, tmp_path):
     check_profile(report, spark.table("raw"))
 
 
-def test_halves_that_are_saved_merge_and_compare(submit, spark, flights_csv):
-    for name, half in ("early", "month <= 6"), ("late", "month > 6"):
-        submit("profile_table.py", flights_csv, "--null", "NA", "--where", half, "--save", name)
+def test_halves_that_are_saved_merge_and_compare(submit, answer, spark, flights_csv, tmp_path):
+    half = flights_csv, "--null", "NA", "--where"
+    submit("profile_table.py", *half, "month <= 6", "--save", "early")
+    answer("profile", *half, "month > 6", "--save", tmp_path / "late")
     check_profile(submit("profile_table.py", "early", "late", "--json"), spark.table("raw"))
     assert submit("check_table.py", "late", "--history", "early", "--json")["history"]
     report = submit("compare_tables.py", "early", "late", "--json")
@@ -81,7 +82,7 @@ def test_random_halves_of_the_flights_do_not_differ(spark):
     assert flags <= 1
 
 
-def test_rollup_by_dimension_with_late_rows(submit, spark, tmp_path):
+def test_rollup_by_dimension_with_late_rows(submit, command, answer, spark, tmp_path):
     spark.table("raw").withColumn(
         "late", F.expr("int(dep_delay) > 60 OR dep_delay IS NULL")
     ).selectExpr("*", "unix_millis(timestamp(time_hour)) AS at").write.partitionBy("late").parquet(
@@ -89,15 +90,15 @@ def test_rollup_by_dimension_with_late_rows(submit, spark, tmp_path):
     )
     flags = "--key", "tailnum", "--item", "dest", "--dimensions", "origin", "carrier"
     flags += "--day-column", "at", "--day-format", "epoch-ms", "--time-zone", "America/New_York"
-    submit("rollup.py", "update", "store", "in/late=false", *flags)
-    for said in "added to", "nothing to add":
-        assert submit(
-            "rollup.py", "update", "store", "in/late=true", *flags, "--append", "7"
-        ).startswith(said)
+    store = tmp_path / "store"
+    assert command("rollup", "update", store, tmp_path / "in/late=false", *flags).status == 0
+    late = "update", store, tmp_path / "in/late=true", *flags, "--append", "7"
+    assert submit("rollup.py", *late).startswith("added to")
+    assert command("rollup", *late).out.startswith("nothing to add")
 
-    asked = "--group-by", "origin", "--where", "carrier != 'UA'", "--json"
+    asked = "--group-by", "origin", "--where", "carrier != 'UA'"
     rows = "FROM raw WHERE carrier != 'UA'"  # whose own month is that of New York
-    found = submit("rollup.py", "uniques", "store", "--by", "month", *asked)
+    found = answer("rollup", "uniques", store, "--by", "month", *asked)
     exact = spark.sql(
         f"SELECT origin, int(month), count(*), count(DISTINCT tailnum) {rows} GROUP BY 1, 2 ORDER BY 1, 2"
     )
@@ -105,14 +106,14 @@ def test_rollup_by_dimension_with_late_rows(submit, spark, tmp_path):
         assert (row["origin"], row["first"], row["rows"]) == (origin, f"2013-{month:02}-01", count)
         assert near(row["uniques"], planes)
 
-    found = submit("rollup.py", "top", "store", "-k", "1", *asked)
+    found = answer("rollup", "top", store, "-k", "1", *asked)
     counts = f"SELECT origin, dest, count(*) n {rows} GROUP BY 1, 2"
     exact = spark.sql(
         f"SELECT origin, max_by(dest, n), max(n) FROM ({counts}) GROUP BY 1 ORDER BY 1"
     )
     assert [(row["origin"], row["item"], row["count"]) for row in found] == exact.collect()
 
-    found = submit("rollup.py", "retention", "store", "2013-01", "2013-12", *asked)
+    found = answer("rollup", "retention", store, "2013-01", "2013-12", *asked)
     sides = f"SELECT origin, max(month = 1) a, max(month = 12) b {rows} AND tailnum IS NOT NULL GROUP BY 1, tailnum"
     exact = spark.sql(
         "SELECT origin, count_if(a AND b), count_if(a AND NOT b), count_if(b AND NOT a)"
