@@ -17,7 +17,7 @@ export SPARK_LOCAL_IP := 127.0.0.1
 
 .PHONY: demo test test-quick test-slow test-versions test-queries test-files fuzz bench accuracy
 .PHONY: lint lint-python lint-scala java test-python test-spark test-slow-rest test-slow-clusters
-.PHONY: test-beside test-pandas-2 test-oldest test-slow-install test-long
+.PHONY: test-beside test-pandas-2 test-oldest test-slow-install test-draws test-long
 
 demo: java $(VENV)/.installed
 	SPARK_CONF_DIR=conf $(BIN)/spark-submit jobs/distinct_count.py
@@ -53,7 +53,7 @@ lint-scala: java $(VENV)/.installed-dev
 	$(BIN)/python -m tests.lint_scala
 
 # The longest jobs come first, so that both cores are busy until the end.
-SLOW := test-slow-clusters test-slow-rest test-slow-install
+SLOW := test-slow-clusters test-slow-rest test-slow-install test-draws
 VERSIONS := test-oldest $(SPARK_VERSIONS:%=test-spark-%) test-pandas-2
 
 # This runs test-slow and test-versions as one queue, which is quicker than one after the other.
@@ -66,6 +66,9 @@ test-slow: java $(VENV)/.installed-dev
 
 test-slow-rest:
 	$(BIN)/pytest -m slow --ignore tests/deployment --ignore tests/spark/queries
+
+test-draws: java $(VENV)/.installed-dev
+	$(BIN)/pytest -m "draws and not slow" --all-draws
 
 test-slow-install:
 	$(BIN)/pytest -m slow tests/deployment/test_install.py
@@ -99,7 +102,7 @@ test-files: java $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow tests/files/test_round_trips.py --tables 300
 
 fuzz: java $(VENV)/.installed-dev
-	$(BIN)/pytest tests/format/fuzz --mutants 1000000
+	$(BIN)/pytest tests/format/fuzz --all-draws --mutants 1000000
 
 bench: java $(VENV)/.installed-dev $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -9,10 +9,11 @@ from importlib import metadata
 
 import pyarrow as pa
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 from pyarrow import csv, parquet
 
 import sparksketch
+from tests import draws
 from tests.commands import answer, command, job_settings, read, refusal  # noqa: F401
 from tests.spark import session as shared_session
 
@@ -23,21 +24,12 @@ os.environ["PYSPARK_PYTHON"] = sys.executable
 BESIDE = {"files", "tables", "accelerated", "cache", "cli"}
 BESIDE |= {"test_quantiles", "test_per_key", "test_twins"}
 
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=40,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
-
 
 def pytest_addoption(parser):
+    parser.addoption("--all-draws", action="store_true", help="draw all random cases, not a third")
     parser.addoption("--queries", type=int, default=120, help="how many generated queries to run")
     parser.addoption(
-        "--mutants", type=int, default=6000, help="how many damaged sketches to decode"
+        "--mutants", type=int, default=6000, help="how many damaged sketches there are to draw"
     )
     parser.addoption(
         "--histories", type=int, default=6, help="how many histories the cache goes through"
@@ -53,6 +45,16 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    draws.ALL = config.getoption("all_draws")
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        database=None,
+        deadline=None,
+        max_examples=draws.draws(40),
+        suppress_health_check=list(HealthCheck),
+    )
+    settings.load_profile("seeded")
     for expected in config.getoption("expect"):
         name, _, version = expected.partition("==")
         if not (found := importlib.import_module(name).__version__).startswith(f"{version}."):
@@ -137,6 +139,8 @@ def pytest_collection_modifyitems(items):
         if {"spark", "either"} & set(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.spark)
             item.add_marker(pytest.mark.jvm)
+        if is_hypothesis_test(item.obj):
+            item.add_marker(pytest.mark.draws)
         if BESIDE & {item.path.parent.name, item.path.stem}:
             item.add_marker(pytest.mark.beside)
 

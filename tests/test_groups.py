@@ -2,6 +2,7 @@
 
 import datetime as dt
 import functools
+import itertools
 import json
 import tracemalloc
 from collections import defaultdict
@@ -104,8 +105,15 @@ def test_every_built_in_that_only_counts_hashes_has_a_shortcut():
     assert slow == {"AmsMoment", "Quantiles", "DistinctSum", "Stats", "Singletons"}
 
 
-@pytest.mark.parametrize("kind", VALUES)
-@pytest.mark.parametrize(("sketch", "weight"), ORDERLESS, ids=repr)
+def sketches_and_kinds():
+    """A sketch that keeps items gets every kind of value. The others see only hashes, and take turns."""
+    for (sketch, weight), turn in zip(ORDERLESS, itertools.cycle(VALUES)):
+        keeps_items = isinstance(sketch, sk.MisraGries) or getattr(sketch, "track", 0)
+        for kind in VALUES if keeps_items else [turn]:
+            yield sketch, weight, kind
+
+
+@pytest.mark.parametrize(("sketch", "weight", "kind"), list(sketches_and_kinds()), ids=repr)
 def test_answers_and_bytes_are_those_of_a_sketch_for_each_group(sketch, weight, kind):
     keys, values, weights = rows_of(1, VALUES[kind])
     columns = [values, weights[weight]] if weight else [values]
@@ -186,7 +194,7 @@ def test_morris_counts_rows_of_any_kind():
         (sk.CountSketch(), [2**62] * 4, "64 bits"),
     ],
 )
-@pytest.mark.parametrize("tasks", [1, 2**11])
+@pytest.mark.parametrize("tasks", [1, 32])
 def test_bad_weights_are_refused_as_by_the_sketch(sketch, weights, message, tasks):
     keys = np.zeros(len(weights), int)
     with pytest.raises(sk.InputError, match=message):

@@ -232,9 +232,10 @@ def test_finish_and_merge_leave_their_arguments_alone(case, a, b):
 
 
 @every_sketch
-def test_storing_after_each_of_a_thousand_adds_changes_nothing(case):
+def test_storing_after_each_add_changes_nothing(case):
+    """The rows hold 205 distinct values, and then the same values in reverse."""
     kept, stored = case.zero(), case.zero()
-    for n in range(1000):
+    for n in range(410):
         kept.add(n * n % 409)
         stored = sk.from_bytes(stored.add(n * n % 409).to_bytes())
     assert stored.to_bytes() == kept.to_bytes()

@@ -13,6 +13,7 @@ from sparksketch.format import partials
 from sparksketch.parts import unions as module
 from sparksketch.parts.builtin import MergesInBulk, read_unions
 from sparksketch.parts.unions import unions
+from tests.draws import draws
 from tests.format.fuzz.mutants import mutants
 from tests.test_groups import merger_of, partials_of
 
@@ -118,10 +119,11 @@ def test_a_total_that_overflows_is_refused(like):
         sk.Merged().add_batch([like.zero().add(1, 2**61).to_bytes()] * 4)
 
 
+@pytest.mark.draws
 def test_the_bulk_decoders_accept_nothing_that_from_bytes_refuses(request):
     """Each damaged sketch stands between two good ones, whose bytes it must not reach into."""
     good = {}
-    for data in (forged := list(mutants(1, request.config.getoption("mutants")))):
+    for data in (forged := list(mutants(1, draws(request.config.getoption("mutants"))))):
         try:
             if isinstance(sketch := sk.from_bytes(data), MergesInBulk):
                 good.setdefault(bytes(sketch._header().data), []).append(sketch)

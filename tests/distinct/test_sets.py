@@ -13,6 +13,7 @@ import sparksketch as sk
 from benchmarks.set_trials import QUESTIONS, score
 from sparksketch import BottomK, SetSketch
 from sparksketch.values.hashing import hash_value
+from tests.draws import draws
 from tests.judging import check_coverage, check_rmse, published
 
 VERBS = {"merge": operator.or_, "intersect": operator.and_, "difference": operator.sub}
@@ -38,7 +39,7 @@ sets = st.recursive(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=draws(300))
 @given(sets)
 def test_any_expression_samples_its_true_set(pair):
     sketch, truth = copy(pair[0]), pair[1]
@@ -53,7 +54,7 @@ def test_any_expression_samples_its_true_set(pair):
         assert set(hashes) <= set(sample.within.tolist()) and upper <= len(sample.within)
 
 
-@settings(max_examples=300)
+@settings(max_examples=draws(300))
 @given(st.sampled_from(["merge", "intersect"]), sets, sets, sets)
 def test_order_and_grouping_do_not_change_the_bytes(verb, a, b, c):
     both = functools.partial(combined, verb)

@@ -12,6 +12,7 @@ import pytest
 
 from sparksketch import InputError
 from sparksketch.files import lock
+from tests.draws import draws
 from tests.tables.stores import HurriedClock, Killed, MemoryStore, SparkStore, date
 
 FULL = {0: set(range(100)), 1: set(range(100))}
@@ -166,13 +167,15 @@ def play(store, seed, length, every_kill):
     check_restore(store, model)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.draws
+@pytest.mark.parametrize("seed", range(draws(5)))
 def test_every_step_of_random_sequences(seed):
     play(MemoryStore(), seed, 7, every_kill=True)
 
 
+@pytest.mark.draws
 def test_random_kills_in_many_sequences():
-    for seed in range(60):
+    for seed in range(draws(60)):
         print("seed", seed)
         play(MemoryStore(), seed, 12, every_kill=False)
 

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import sparksketch as sk
 from sparksketch.values import columns
+from tests.draws import draws
 from tests.samples import UTC
 from tests.values.examples import SCALARS, array_of, map_of, struct_of
 
@@ -128,7 +129,7 @@ class Exported:
         setattr(self, method, getattr(data, method))
 
 
-@settings(max_examples=300)
+@settings(max_examples=draws(300))
 @given(data=st.data(), kind=kinds, chance=st.randoms(use_true_random=True))
 def test_arrow_layouts(data, kind, chance):
     values = data.draw(values_of(kind))
@@ -159,7 +160,7 @@ def _not_nan(value):
     return None if isinstance(value, float) and value != value else value
 
 
-@settings(max_examples=150)
+@settings(max_examples=draws(150))
 @given(data=st.data(), kind=kinds)
 def test_numpy_and_pandas_objects(data, kind):
     values = data.draw(values_of(kind))
@@ -172,7 +173,7 @@ def test_numpy_and_pandas_objects(data, kind):
 
 
 @pytest.mark.parametrize("kind", [*SCALARS, NANOSECONDS], ids=lambda kind: str(kind[0]))
-@settings(max_examples=15)
+@settings(max_examples=draws(15))
 @given(data=st.data())
 def test_typed_numpy_and_pandas_columns(kind, data):
     values = data.draw(values_of(kind))
@@ -207,7 +208,7 @@ def test_typed_numpy_and_pandas_columns(kind, data):
     check_forms(forms, values)
 
 
-@settings(max_examples=150)
+@settings(max_examples=draws(150))
 @given(data=st.data(), kind=kinds.filter(lambda kind: "map" not in kind[1]))  # it has no maps
 def test_polars_columns(data, kind):
     values = data.draw(values_of(kind))

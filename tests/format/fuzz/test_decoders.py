@@ -10,16 +10,17 @@ import pytest
 
 from sparksketch.format.frame import Kind
 from sparksketch.spark.jvm.jar import Toolchain, build_jar
+from tests.draws import draws
 from tests.format.fuzz.mutants import mutants
 
-pytestmark = pytest.mark.jvm
+pytestmark = [pytest.mark.jvm, pytest.mark.draws]
 
 HERE, BLOCK = Path(__file__).parent, 100_000
 PYTHON_ONLY = {Kind.MinHashFM, Kind.HyperLogLog, Kind.Morris, Kind.AmsMoment}
 
 
 def pytest_generate_tests(metafunc):
-    count = metafunc.config.getoption("mutants")
+    count = draws(metafunc.config.getoption("mutants"))
     blocks = [(seed, min(BLOCK, count - at)) for seed, at in enumerate(range(0, count, BLOCK))]
     metafunc.parametrize(("seed", "count"), blocks)
 

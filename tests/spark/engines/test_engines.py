@@ -204,9 +204,7 @@ def test_only_partials_cross_the_shuffle_and_several_tasks_merge_many(spark):
 
 
 @pytest.mark.short
-@pytest.mark.parametrize("bucketed", [False, True])
-def test_groups_of_every_size_give_the_native_results(spark, monkeypatch, bucketed):
-    monkeypatch.setattr("sparksketch.spark.engines.dataframes._is_small", lambda _: not bucketed)
+def test_groups_of_every_size_give_the_native_results(spark, monkeypatch):
     rows = spark.range(0, 150_000, 1, 3).selectExpr(
         "IF(id % 2 = 0, id, bigint(log(id))) AS g", "id % 2999 AS n", "string(id % 1999) AS s"
     )
@@ -214,9 +212,11 @@ def test_groups_of_every_size_give_the_native_results(spark, monkeypatch, bucket
     specs |= {"ints": (sk.MisraGries(), "n"), "texts": (sk.MisraGries(), "s", "n")}
     calls = ["approx_distinct_fm(n)", "approx_distinct_bottomk(s)", "approx_heavy_hitters(n)"]
     calls += ["approx_heavy_hitters(s, 10, 2048, n)"]
-    found, native = aggregate(rows, "g", **specs), rows.groupBy("g").agg(*map(F.expr, calls))
     summary = "count(*)", "bit_xor(xxhash64(*))"
-    assert found.selectExpr(*summary).first() == native.selectExpr(*summary).first()
+    native = rows.groupBy("g").agg(*map(F.expr, calls)).selectExpr(*summary).first()
+    for is_small in (lambda _: True), (lambda _: False):
+        monkeypatch.setattr("sparksketch.spark.engines.dataframes._is_small", is_small)
+        assert aggregate(rows, "g", **specs).selectExpr(*summary).first() == native
 
 
 def test_a_task_flushes_rather_than_hold_every_group(monkeypatch):

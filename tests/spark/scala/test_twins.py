@@ -13,6 +13,7 @@ from pyspark.errors import IllegalArgumentException
 import sparksketch as sk
 from benchmarks.trials import fm_after
 from sparksketch.values.hashing import hash_value
+from tests.draws import draws
 from tests.format.test_codec import golden
 from tests.samples import NATIVE
 from tests.spark import helpers
@@ -43,7 +44,8 @@ def load(spark, table, folder):
     reader.parquet(str(folder / "t.parquet")).createOrReplaceTempView("t")
 
 
-@settings(max_examples=8, phases=[Phase.generate])  # shrinking would run a query per step
+# Shrinking would run a query for each step.
+@settings(max_examples=draws(8), phases=[Phase.generate])
 @given(data=st.data(), seed=st.integers(-(2**63), 2**63 - 1), partitions=st.integers(1, 5))
 def test_every_type_gives_the_same_bytes_and_items(spark, tmp_path_factory, data, seed, partitions):
     # Parquet has no durations; those are among the literals below.

@@ -20,13 +20,14 @@ from sparksketch import functions, local
 from sparksketch.spark.engines.transport import HAS_ARROW_UDF
 from sparksketch.spark.sql.table import FUNCTIONS
 from sparksketch.values.text import as_text
+from tests.draws import draws
 from tests.quantiles.columns import COLUMNS
 from tests.samples import EVERY_TYPE, SAMPLES, reseal
 from tests.spark.helpers import SPARK_VERSION, active, one, plan_of
 from tests.spark.sql.test_sql import literal
 
 pytestmark = pytest.mark.short
-ROWS = 150
+ROWS = draws(150)
 
 
 def filled(make, chance):
@@ -171,6 +172,7 @@ def test_every_function_over_stored_sketches_is_native_and_compared():
     assert all(FUNCTIONS[name].native for name in names)
 
 
+@pytest.mark.draws
 @pytest.mark.parametrize("name", CALLS)
 def test_random_sketches_get_the_answers_of_python_and_duckdb(spark, python_spark, name):
     chance = random.Random(name)
@@ -191,6 +193,7 @@ def test_random_sketches_get_the_answers_of_python_and_duckdb(spark, python_spar
         assert leaves(found) == [near(leaf) for leaf in leaves(expected)], row
 
 
+@pytest.mark.draws
 @pytest.mark.parametrize(
     ("name", "draw"),
     [("sketch_merge_agg", bitmaps), ("sketch_merge_agg", a_set), ("sketch_intersect_agg", a_set)],
@@ -210,6 +213,7 @@ def test_groups_and_sliding_frames_get_the_bytes_of_python(spark, python_spark, 
         assert spark.sql(query).collect() == python_spark.sql(query).collect()
 
 
+@pytest.mark.draws
 def test_moments_of_every_form_merge_to_the_bytes_of_python(spark):
     chance = random.Random(0)
     pairs = [(levels(chance), levels(chance)) for _ in range(ROWS)]
